@@ -1,0 +1,1 @@
+"""Gridbrake: recognise a flow transfer, hold backup relays, and plan the relief."""

@@ -1,0 +1,1 @@
+"""The immutable grid model, its readers and tables, and its islands."""

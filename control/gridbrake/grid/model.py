@@ -1,0 +1,108 @@
+"""The grid: what is built and what it may carry. `OperatingPoint` holds what changes."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal
+
+from gridbrake.arrays import Complexes, Flags, Floats, Indices, freeze_arrays
+from gridbrake.grid.elements import Directory
+from gridbrake.grid.point import OperatingPoint
+
+Limit = Literal["mva", "current", "mw"]
+UNIT_PRICE = 1.0
+SHED_PRICE = 1000.0
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """Columns of one kind of element. `ids` are `kind:number`; a missing name is empty."""
+
+    ids: tuple[str, ...]
+    names: tuple[str, ...]
+
+    def __post_init__(self) -> None:
+        freeze_arrays(self)
+
+    def __len__(self) -> int:
+        return len(self.ids)
+
+
+@dataclass(frozen=True, eq=False)
+class Buses(Table):
+    """Electrical nodes. Buses joined by a closed switch are one node."""
+
+    in_service: Flags
+    base_kv: Floats  # 0 where the file gives none
+    shunt_pu: Complexes
+    fixed_demand_mva: Complexes  # constant power that no event or plan changes
+    min_vm_pu: Floats
+    max_vm_pu: Floats
+    start_voltage_pu: Complexes  # first guess; a reference bus keeps this angle
+
+
+@dataclass(frozen=True, eq=False)
+class Branches(Table):
+    """Two-ports. Arrays of shape (2, n) hold the from end, then the to end."""
+
+    buses: Indices  # (2, n)
+    self_pu: Complexes  # (2, n): current into an end per volt at that end
+    mutual_pu: Complexes  # (2, n): current into an end per volt at the other end
+    open_pu: Complexes  # (2, n): what an end draws while open, if only the far switch is
+    rating_mva: Floats  # (2, n): also the MW rating; infinite where there is none
+    rating_current_pu: Floats  # (2, n): infinite where there is none
+    is_line: Flags
+
+
+@dataclass(frozen=True, eq=False)
+class Units(Table):
+    """Whatever generates. One that plans must leave alone has `movable` false."""
+
+    bus: Indices
+    regulates: Flags  # holds its bus's voltage
+    is_reference: Flags  # holds the angle too, and takes up the balance
+    movable: Flags
+    min_mw: Floats
+    max_mw: Floats
+    min_mvar: Floats
+    max_mvar: Floats
+    price_up: Floats
+    price_down: Floats
+    ramp_mw_per_min: Floats  # infinite where unknown
+    reserve_mw: Floats  # headroom that plans leave unused
+
+
+@dataclass(frozen=True, eq=False)
+class Loads(Table):
+    bus: Indices
+    price: Floats
+    max_shed_percent: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """A network model, with the operating point that its file describes."""
+
+    name: str
+    base_mva: float
+    limit: Limit
+    buses: Buses
+    branches: Branches
+    units: Units
+    loads: Loads
+    point: OperatingPoint
+
+    @cached_property
+    def directory(self) -> Directory:
+        return Directory(self)
+
+    @cached_property
+    def rating_pu(self) -> Floats:
+        """Each branch end's rating in the quantity that `limit` names; shape (2, n)."""
+        if self.limit == "current":
+            return self.branches.rating_current_pu
+        return self.branches.rating_mva / self.base_mva
+
+    def switched(self, point: OperatingPoint, element: str, *, closed: bool) -> OperatingPoint:
+        """The point with one branch, unit or load opened or closed."""
+        found = self.directory.find(element)
+        return point.switched(found.kind, found.rows, closed=closed)

@@ -1,0 +1,32 @@
+"""An operating point: topology, generation and demand at one moment."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Literal
+
+from gridbrake.arrays import Flags, Floats, freeze_arrays
+
+Kind = Literal["branch", "unit", "load"]
+
+
+@dataclass(frozen=True, eq=False)
+class OperatingPoint:
+    """Rows follow the grid's tables. An open unit or load keeps its figures for its return."""
+
+    branch_closed: Flags
+    unit_closed: Flags
+    unit_mw: Floats
+    unit_mvar: Floats  # counts only for a unit that does not regulate
+    unit_vm_pu: Floats
+    load_closed: Flags
+    load_mw: Floats
+    load_mvar: Floats
+
+    def __post_init__(self) -> None:
+        freeze_arrays(self)
+
+    def switched(self, kind: Kind, rows: Sequence[int], *, closed: bool) -> "OperatingPoint":
+        field = f"{kind}_closed"
+        flags = getattr(self, field).copy()
+        flags[list(rows)] = closed
+        return replace(self, **{field: flags})

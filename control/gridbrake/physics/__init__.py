@@ -1,0 +1,1 @@
+"""AC power flow, sensitivities and conductor heating."""

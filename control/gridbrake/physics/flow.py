@@ -1,0 +1,69 @@
+"""A solved AC power flow, and what follows from its voltages."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from gridbrake.arrays import Complexes, Floats
+from gridbrake.grid.model import Grid
+from gridbrake.grid.point import OperatingPoint
+from gridbrake.physics.network import Network
+
+
+@dataclass(frozen=True, eq=False)
+class Flow:
+    """Branch arrays have shape (2, n), from end first, and are positive into the branch."""
+
+    grid: Grid
+    point: OperatingPoint
+    network: Network
+    voltage_pu: Complexes  # 0 at a dead bus
+    mismatch_pu: Complexes  # what references and regulating units add to each bus's schedule
+
+    @cached_property
+    def vm_pu(self) -> Floats:
+        return np.abs(self.voltage_pu)
+
+    @cached_property
+    def end_voltage_pu(self) -> Complexes:
+        return self.voltage_pu.take(self.grid.branches.buses)
+
+    @cached_property
+    def current_pu(self) -> Complexes:
+        ends = self.end_voltage_pu
+        return self.network.self_pu * ends + self.network.mutual_pu * ends[::-1]
+
+    @cached_property
+    def power_pu(self) -> Complexes:
+        return self.end_voltage_pu * self.current_pu.conj()
+
+    @cached_property
+    def limited_pu(self) -> Complexes:
+        """The quantity whose magnitude the grid's kind of limit applies to."""
+        if self.grid.limit == "current":
+            return self.current_pu
+        return self.power_pu if self.grid.limit == "mva" else self.power_pu.real + 0j
+
+    @cached_property
+    def end_loading(self) -> Floats:
+        """Share of the rating at each end: 1.0 is 100%."""
+        return np.abs(self.limited_pu) / self.grid.rating_pu
+
+    @cached_property
+    def loading(self) -> Floats:
+        return np.maximum(self.end_loading[0], self.end_loading[1])
+
+    @cached_property
+    def unit_mw(self) -> Floats:
+        """What each unit produces, the references' share of the losses included."""
+        islands = self.network.islands
+        produced_mw = np.where(islands.unit_live, self.point.unit_mw, 0.0)
+        at = self.grid.units.bus[islands.references]
+        produced_mw[islands.references] += self.mismatch_pu[at].real * self.grid.base_mva
+        return produced_mw
+
+    @cached_property
+    def dead_load_mw(self) -> float:
+        dead = self.point.load_closed & ~self.network.islands.load_live
+        return float(np.maximum(self.point.load_mw[dead], 0.0).sum())

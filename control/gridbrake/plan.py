@@ -1,0 +1,41 @@
+"""A plan, as `solve` prints it and a command carries it."""
+
+from typing import Literal
+
+from msgspec import Struct
+
+Status = Literal["secure", "cleared", "partial", "failed"]
+
+
+class Action(Struct, frozen=True):
+    """An absolute set-point for a unit or a load."""
+
+    element: str
+    from_mw: float
+    to_mw: float
+
+
+class Overload(Struct, frozen=True):
+    """A branch's loading before a plan and, by the AC check, after it."""
+
+    element: str
+    before_percent: float
+    after_percent: float
+
+
+class Plan(Struct, frozen=True, kw_only=True):
+    """Set-points that passed an AC power flow, and what they achieve."""
+
+    status: Status
+    actions: tuple[Action, ...] = ()
+    cost: float = 0.0
+    shed_mw: float = 0.0
+    max_loading_percent: float | None = None  # None where no power flow converged
+    moved_mw: float = 0.0
+    ramp_s: float = 0.0  # time that the slowest unit needs
+    dead_load_mw: float = 0.0  # cut off by the outage itself
+    overloads: tuple[Overload, ...] = ()  # every branch above 100% before the plan
+    remaining: tuple[str, ...] = ()  # those still above 100% after it
+    strategy: str = "cheapest"
+    reason: str = ""  # why the status is not `cleared`
+    notes: tuple[str, ...] = ()

@@ -1,0 +1,1 @@
+"""Corrective plans: sensitivity, linear programme, AC check."""

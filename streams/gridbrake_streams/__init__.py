@@ -1,0 +1,1 @@
+"""Everything of Gridbrake that touches the outside: streams, metrics, the command line."""
