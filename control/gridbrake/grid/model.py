@@ -52,10 +52,14 @@ class Branches(Table):
     rating_current_pu: Floats  # (2, n): infinite where there is none
     is_line: Flags
 
+    @cached_property
+    def by_from_bus(self) -> Indices:
+        return self.buses[0].argsort(kind="stable")
+
 
 @dataclass(frozen=True, eq=False)
 class Units(Table):
-    """Whatever generates. One that plans must leave alone has `movable` false."""
+    """Whatever generates. `movable` is false where the output is not the unit's to choose."""
 
     bus: Indices
     regulates: Flags  # holds its bus's voltage

@@ -1,0 +1,71 @@
+"""Which buses hang together, which are alive, and which unit leads each island."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import connected_components
+
+from gridbrake.arrays import Flags, Indices
+from gridbrake.grid.model import Grid
+from gridbrake.grid.point import OperatingPoint
+
+
+@dataclass(frozen=True, eq=False)
+class Islands:
+    of_bus: Indices  # a label that the buses of one island share
+    bus_live: Flags
+    branch_live: Flags
+    unit_live: Flags
+    load_live: Flags
+    references: Indices  # units that hold an angle, at most one to a bus
+    slacks: Indices  # the first reference of each live island
+
+
+def find_islands(grid: Grid, point: OperatingPoint) -> Islands:
+    """An island is alive if a unit holds its voltage. One without a reference is given one."""
+    buses, units = grid.buses, grid.units
+    ends = grid.branches.buses
+    joined = point.branch_closed & buses.in_service[ends[0]] & buses.in_service[ends[1]]
+    of_bus = label_buses(grid, joined)
+    running = point.unit_closed & buses.in_service[units.bus]
+    references = _references(grid, of_bus, running)
+    labels, first = np.unique(of_bus[units.bus[references]], return_index=True)
+    alive = np.zeros(len(buses), bool)
+    alive[labels] = True
+    bus_live = alive[of_bus]
+    return Islands(
+        of_bus=of_bus,
+        bus_live=bus_live,
+        branch_live=joined & bus_live[ends[0]],
+        unit_live=running & bus_live[units.bus],
+        load_live=point.load_closed & bus_live[grid.loads.bus],
+        references=references,
+        slacks=references[first],
+    )
+
+
+def label_buses(grid: Grid, joined: Flags) -> Indices:
+    """Label the buses so that those which the flagged branches connect share a label."""
+    count = len(grid.buses)
+    order = grid.branches.by_from_bus
+    start, end = grid.branches.buses.take(order[joined[order]], axis=1)
+    pointers = np.zeros(count + 1, np.int32)
+    np.cumsum(np.bincount(start, minlength=count), out=pointers[1:])
+    links = csr_array((np.ones(len(end)), end.astype(np.int32), pointers), shape=(count, count))
+    return connected_components(links, directed=True, connection="weak")[1].astype(np.intp)
+
+
+def _references(grid: Grid, of_bus: Indices, running: Flags) -> Indices:
+    units = grid.units
+    named = np.flatnonzero(running & units.is_reference)
+    named = named[np.sort(np.unique(units.bus[named], return_index=True)[1])]
+    led = np.zeros(len(of_bus), bool)
+    led[of_bus[units.bus[named]]] = True
+    # A DC terminal or a network equivalent holds a voltage, but cannot carry an island.
+    able = np.flatnonzero(running & units.regulates & units.movable & ~led[of_bus[units.bus]])
+    if not len(able):
+        return named
+    largest_first = able[np.argsort(-units.max_mw[able], kind="stable")]
+    first = np.unique(of_bus[units.bus[largest_first]], return_index=True)[1]
+    return np.concatenate([named, largest_first[first]])

@@ -1,0 +1,57 @@
+"""The messages that Gridbrake publishes."""
+
+from typing import Literal
+
+from msgspec import Struct
+
+from gridbrake.plan import Action, Overload
+
+SCHEMA = 1
+Mode = Literal["advisory", "armed"]
+Severity = Literal["info", "warning", "critical"]
+
+
+class _Output(Struct, frozen=True, kw_only=True, tag_field="type"):
+    grid: str
+    id: str  # derived from the cause, so every instance gives the same
+    schema: int = SCHEMA
+    mode: Mode
+    time: float  # of the event that caused it
+
+
+class Block(_Output, frozen=True, kw_only=True, tag="block"):
+    """A lease that holds a branch's backup relays back until `until`, or its release."""
+
+    element: str
+    blocked: bool
+    until: float
+    reason: str
+
+
+class Command(_Output, frozen=True, kw_only=True, tag="command"):
+    """A verified plan's absolute set-points, not to be acted on after `expires`."""
+
+    actions: tuple[Action, ...]
+    expires: float
+    status: Literal["cleared", "partial"]
+    cost: float
+    shed_mw: float
+    max_loading_percent: float
+    moved_mw: float
+    ramp_s: float
+    dead_load_mw: float
+    overloads: tuple[Overload, ...]
+    remaining: tuple[str, ...]
+    strategy: str
+    reason: str
+    notes: tuple[str, ...]
+
+
+class Alert(_Output, frozen=True, kw_only=True, tag="alert"):
+    severity: Severity
+    code: str
+    message: str
+    elements: tuple[str, ...] = ()
+
+
+Output = Block | Command | Alert

@@ -1,0 +1,86 @@
+"""Sparse LU on a fixed pattern: KLU where it is installed, SuperLU otherwise."""
+
+from importlib.util import find_spec
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gridbrake.arrays import Floats
+
+# A kept pivot order is abandoned once its pivots span more than this.
+_LEAST_PIVOT_RATIO = 1e-14
+
+
+class SingularError(ArithmeticError):
+    pass
+
+
+class Factor(Protocol):
+    """Right-hand sides are one vector or one to a row, and may be overwritten."""
+
+    def update(self, values: Floats) -> None: ...
+    def solve(self, sides: Floats) -> Floats: ...
+    def solve_transposed(self, sides: Floats) -> Floats: ...
+
+
+class KluFactor:
+    def __init__(self, pointers: NDArray[np.int32], rows: NDArray[np.int32]) -> None:
+        from nbklu import KLUSolver32Real
+
+        self._klu = KLUSolver32Real(singular_as_error=True)
+        # A power-flow Jacobian is one block and well scaled; both steps would only cost time.
+        self._klu.common.btf = 0
+        self._klu.common.scale = -1
+        self._klu.analyze(len(pointers) - 1, pointers, rows)
+        self._has_pivots = False
+
+    def update(self, values: Floats) -> None:
+        from nbklu.solver import KLUSingularException
+
+        if self._has_pivots:
+            try:
+                self._klu.refactor(values)
+                if self._klu.rcond() > _LEAST_PIVOT_RATIO:
+                    return
+            except KLUSingularException:
+                pass
+        self._has_pivots = False
+        try:
+            self._klu.factor(values)
+        except KLUSingularException:
+            raise SingularError from None
+        self._has_pivots = True
+
+    def solve(self, sides: Floats) -> Floats:
+        return self._klu.solve_(sides)
+
+    def solve_transposed(self, sides: Floats) -> Floats:
+        return self._klu.tsolve_(sides)
+
+
+class SuperLuFactor:
+    def __init__(self, pointers: NDArray[np.int32], rows: NDArray[np.int32]) -> None:
+        self._pointers, self._rows = pointers, rows
+
+    def update(self, values: Floats) -> None:
+        from scipy.sparse import csc_array
+        from scipy.sparse.linalg import splu
+
+        size = len(self._pointers) - 1
+        matrix = csc_array((values, self._rows, self._pointers), shape=(size, size), copy=True)
+        matrix.eliminate_zeros()
+        try:
+            self._lu = splu(matrix, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.001)
+        except RuntimeError:
+            raise SingularError from None
+
+    def solve(self, sides: Floats) -> Floats:
+        return np.ascontiguousarray(self._lu.solve(sides.T).T)
+
+    def solve_transposed(self, sides: Floats) -> Floats:
+        return np.ascontiguousarray(self._lu.solve(sides.T, "T").T)
+
+
+def new_factor(pointers: NDArray[np.int32], rows: NDArray[np.int32]) -> Factor:
+    return (KluFactor if find_spec("nbklu") else SuperLuFactor)(pointers, rows)

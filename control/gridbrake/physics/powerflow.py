@@ -1,0 +1,107 @@
+"""The AC power flow of one grid."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from gridbrake.arrays import Complexes
+from gridbrake.grid.model import Grid
+from gridbrake.grid.point import OperatingPoint
+from gridbrake.physics.flow import Flow
+from gridbrake.physics.jacobian import Jacobian
+from gridbrake.physics.network import Network
+from gridbrake.physics.newton import iterate
+from gridbrake.physics.pattern import Pattern
+from gridbrake.physics.start import cold_start, warm_start
+
+TOLERANCE_PU = 1e-8
+_REACTIVE_TOLERANCE_MVAR = 1e-4
+
+
+class PowerFlow:
+    """Keeps a factor between calls, so each thread needs its own. Its results are immutable."""
+
+    def __init__(self, grid: Grid, *, reactive_limits: bool = False) -> None:
+        self.grid = grid
+        self._reactive_limits = reactive_limits
+        self._pattern = Pattern(grid)
+        self.jacobian = Jacobian(self._pattern)
+        self._switching = b""
+        self._network: Network | None = None
+
+    def solve(
+        self, point: OperatingPoint, near: Flow | None = None, tolerance_pu: float = TOLERANCE_PU
+    ) -> Flow | None:
+        """Solve every live island, starting from `near` if given. None means no solution."""
+        network = self._network_of(point)
+        earlier_pu = self.grid.buses.start_voltage_pu if near is None else near.voltage_pu
+        with np.errstate(all="ignore"):
+            flow = self._converge(network, point, earlier_pu, tolerance_pu)
+            if flow is None and near is None and (cold := cold_start(network, point)) is not None:
+                flow = self._converge(network, point, cold, tolerance_pu)
+            return self._limited(flow, tolerance_pu) if self._reactive_limits else flow
+
+    def solve_survivors(self, point: OperatingPoint, near: Flow | None = None) -> Flow | None:
+        """As `solve`, but a split-off island with no solution goes dark instead of failing all."""
+        flow = self.solve(point, near)
+        islands = self._network_of(point).islands
+        if flow is not None or len(islands.slacks) < 2:
+            return flow
+        of_unit = islands.of_bus[self.grid.units.bus]
+        labels = of_unit[islands.slacks]
+        largest = labels[np.bincount(islands.of_bus)[labels].argmax()]
+        surviving = point.unit_closed.copy()
+        for label in labels[labels != largest]:
+            alone = replace(point, unit_closed=point.unit_closed & (of_unit == label))
+            if self.solve(alone, near) is None:
+                surviving[of_unit == label] = False
+        return self.solve(replace(point, unit_closed=surviving), near)
+
+    def _network_of(self, point: OperatingPoint) -> Network:
+        switching = b"".join(
+            flags.tobytes() for flags in (point.branch_closed, point.unit_closed, point.load_closed)
+        )
+        if self._network is None or switching != self._switching:
+            self._network = Network.build(self.grid, self._pattern, point)
+            self._switching = switching
+        return self._network
+
+    def _converge(
+        self, network: Network, point: OperatingPoint, earlier_pu: Complexes, tolerance_pu: float
+    ) -> Flow | None:
+        schedule_pu = network.schedule_pu(point)
+        start_pu = warm_start(network, point, earlier_pu)
+        # An old factor can lead astray where full Newton steps would not.
+        for reuse in (True, False):
+            found = iterate(self.jacobian, network, schedule_pu, start_pu, tolerance_pu, reuse=reuse)
+            if found is not None:
+                return Flow(self.grid, point, network, *found)
+        return None
+
+    def _limited(self, flow: Flow | None, tolerance_pu: float) -> Flow | None:
+        """Let go of the voltage of each bus whose units run out of reactive power."""
+        units, size = self.grid.units, len(self.grid.buses)
+        while flow is not None:
+            network, point = flow.network, flow.point
+            holders = network.holders
+            at = units.bus[holders]
+            given, low, high = (
+                np.bincount(at, mvar[holders], size)[at]
+                for mvar in (point.unit_mvar, units.min_mvar, units.max_mvar)
+            )
+            needed = given + flow.mismatch_pu[at].imag * self.grid.base_mva
+            may_let_go = network.free[2 * at]  # a reference never does
+            above = may_let_go & (needed > high + _REACTIVE_TOLERANCE_MVAR)
+            below = may_let_go & (needed < low - _REACTIVE_TOLERANCE_MVAR)
+            if not (above | below).any():
+                break
+            unit_mvar = point.unit_mvar.copy()
+            unit_mvar[holders[above]] = units.max_mvar[holders[above]]
+            unit_mvar[holders[below]] = units.min_mvar[holders[below]]
+            flow = self._converge(
+                replace(network, holders=holders[~(above | below)]),
+                replace(point, unit_mvar=unit_mvar),
+                flow.voltage_pu,
+                tolerance_pu,
+            )
+        return flow

@@ -1,0 +1,47 @@
+"""First guesses for a power flow."""
+
+import numpy as np
+
+from gridbrake.arrays import Complexes
+from gridbrake.grid.point import OperatingPoint
+from gridbrake.physics.network import Network
+
+
+def warm_start(network: Network, point: OperatingPoint, earlier_pu: Complexes) -> Complexes:
+    """Earlier voltages, with held magnitudes and named references' angles put right."""
+    grid, islands = network.grid, network.islands
+    from_file = grid.buses.start_voltage_pu
+    voltage = np.where(earlier_pu == 0, from_file, earlier_pu)
+    named = grid.units.bus[islands.references[grid.units.is_reference[islands.references]]]
+    voltage[named] = from_file[named]
+    held = grid.units.bus[network.holders]
+    voltage[held] *= point.unit_vm_pu[network.holders] / np.abs(voltage[held])
+    voltage *= islands.bus_live
+    return voltage
+
+
+def cold_start(network: Network, point: OperatingPoint) -> Complexes | None:
+    """Unit magnitudes at the angles of a DC power flow, which carries the phase shifts."""
+    from scipy.sparse import coo_array, diags_array
+    from scipy.sparse.linalg import splu
+
+    grid = network.grid
+    size = len(grid.buses)
+    start, end = grid.branches.buses
+    # The to end's self term is the series admittance but for a little charging.
+    series = grid.branches.self_pu[1]
+    weight = np.abs(network.mutual_pu[0]) * np.where(series.imag > 0, -1.0, 1.0)
+    shift = np.angle(-grid.branches.mutual_pu[0] * series.conj())
+    links = coo_array((weight, (start, end)), shape=(size, size)).tocsr()
+    links = links + links.T
+    laplacian = (diags_array(links.sum(axis=1)) - links).tocsr()
+    power = network.schedule_pu(point).real - grid.buses.shunt_pu.real
+    power += np.bincount(start, weight * shift, size) - np.bincount(end, weight * shift, size)
+    free = np.flatnonzero(network.free[0::2])
+    angle = np.angle(grid.buses.start_voltage_pu)
+    angle[free] = 0.0
+    try:
+        angle[free] = splu(laplacian[free][:, free].tocsc()).solve((power - laplacian @ angle)[free])
+    except RuntimeError:
+        return None
+    return warm_start(network, point, np.exp(1j * angle))
