@@ -1,0 +1,50 @@
+# Every target sets up .venv from requirements.lock first. Needs only Python 3.11 or later.
+PYTHON ?= $(shell for name in python3 python python3.14 python3.13 python3.12 python3.11; do \
+	$$name -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null \
+	&& echo $$name && break; done)
+VENV ?= .venv
+BIN := $(VENV)/bin
+PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
+# Arguments for the target's program, as in: make test ARGS="-k replay"
+ARGS ?=
+
+.PHONY: help install demo test lint bench lock
+
+help: ## list the targets
+	@sed -n 's/^\([a-z]*\):.*## /make \1\t/p' Makefile | expand -t 15
+
+install: $(VENV)/.installed ## install the gridbrake command in .venv/bin
+
+demo: $(VENV)/.installed ## stop a cascade on a simulated grid
+	@$(BIN)/gridbrake demo $(ARGS)
+
+test: $(VENV)/.installed-dev ## run the tests
+	$(BIN)/python -m pytest -n 2 $(ARGS)
+
+lint: $(VENV)/.installed-dev ## check style, types and the direction of imports
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bench: $(VENV)/.installed-dev $(VENV)/.installed-bench ## time plans against a bare power flow
+	$(BIN)/python -m tests.benchmarks.plan $(ARGS)
+
+lock: | $(VENV)/.created ## pin pyproject.toml's dependencies in requirements.lock
+	test -x $(BIN)/uv || $(PIP) uv
+	$(BIN)/uv pip compile --quiet --universal --all-extras --python-version 3.11 \
+		--custom-compile-command "make lock" --output-file requirements.lock pyproject.toml $(ARGS)
+
+$(VENV)/.created:
+	@test -n "$(PYTHON)" || { echo "Python 3.11 or later is needed: make PYTHON=/path/to/python" >&2; exit 1; }
+	$(BIN)/python -m pip --version >/dev/null 2>&1 || $(PYTHON) -m venv $(VENV)
+	@touch $@
+
+# The lock is a constraint, so each target installs only what it needs, at the pinned versions.
+$(VENV)/.installed: pyproject.toml requirements.lock | $(VENV)/.created
+	$(PIP) --constraint requirements.lock --editable .
+	@touch $@
+
+$(VENV)/.installed-%: pyproject.toml requirements.lock | $(VENV)/.created
+	$(PIP) --constraint requirements.lock --editable ".[$*]"
+	@touch $@ $(VENV)/.installed

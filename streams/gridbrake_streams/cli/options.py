@@ -1,0 +1,74 @@
+"""Arguments that several commands share, and what they stand for."""
+
+import argparse
+import math
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from gridbrake.grid.model import Grid
+    from gridbrake.redispatch.settings import PlanSettings
+
+
+def _checked(
+    convert: Callable[[str], float], allowed: Callable[[float], bool], wanted: str
+) -> Callable[[str], float]:
+    def parse(text: str) -> float:
+        try:
+            if allowed(value := convert(text)):
+                return value
+        except ValueError:
+            pass
+        raise argparse.ArgumentTypeError(f"{text!r} is not {wanted}")
+
+    return parse
+
+
+count = _checked(int, lambda value: value >= 1, "a whole number of 1 or more")
+port = _checked(int, lambda value: 0 <= value <= 65535, "a port from 0 to 65535")
+seconds = _checked(float, lambda value: 0 <= value < math.inf, "a time in seconds, 0 or more")
+percent = _checked(lambda text: float(text.removesuffix("%")), math.isfinite, "a percentage")
+
+
+def add_grid_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "grid",
+        metavar="GRID",
+        help="a MATPOWER .m or .mat file, a pandapower JSON or Excel file, "
+        "or the name of a network that pandapower ships, such as case39",
+    )
+    parser.add_argument(
+        "--limit",
+        choices=("mva", "current", "mw"),
+        help="what a rating limits (default: mva for MATPOWER, current for pandapower)",
+    )
+    parser.add_argument("--units", type=Path, metavar="CSV", help="prices, limits and ramp rates")
+    parser.add_argument("--ratings", type=Path, metavar="CSV", help="branch ratings")
+    parser.add_argument(
+        "--reactive-limits", action="store_true", help="hold units to their reactive limits"
+    )
+
+
+def add_plan_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--target",
+        type=percent,
+        metavar="PERCENT",
+        help="the loading that overloaded branches come down to (default: 95)",
+    )
+    parser.add_argument("--strategy", metavar="NAME", help="how to plan (default: cheapest)")
+
+
+def read_grid(args: argparse.Namespace) -> "Grid":
+    from gridbrake.grid.load import load_grid
+
+    return load_grid(args.grid, limit=args.limit, units=args.units, ratings=args.ratings)
+
+
+def plan_settings(args: argparse.Namespace) -> "PlanSettings":
+    from gridbrake.redispatch.settings import PlanSettings
+
+    given = {"target_percent": args.target, "strategy": args.strategy}
+    chosen = {field: value for field, value in given.items() if value is not None}
+    return PlanSettings(reactive_limits=args.reactive_limits, **chosen)

@@ -1,0 +1,94 @@
+"""`gridbrake solve`: one outage, one plan."""
+
+import argparse
+import logging
+import time
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+from gridbrake_streams.cli import options
+from gridbrake_streams.clock import deadline_after
+
+if TYPE_CHECKING:
+    from gridbrake.grid.model import Grid
+    from gridbrake.plan import Plan
+    from gridbrake.redispatch.planner import Planner
+
+SUMMARY = "plan the redispatch that clears the overloads after an outage"
+log = logging.getLogger(__name__)
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    options.add_grid_arguments(parser)
+    parser.add_argument(
+        "--trip",
+        action="extend",
+        nargs="+",
+        default=[],
+        metavar="ID",
+        help="what to take out: an id (branch:13, gen:2), a branch's name, or its buses (6-11); "
+        "takes several, and may be repeated",
+    )
+    options.add_plan_arguments(parser)
+    parser.add_argument(
+        "--deadline",
+        type=options.seconds,
+        metavar="SECONDS",
+        help="return the best plan verified by then (default: none)",
+    )
+    parser.add_argument(
+        "--repeat",
+        type=options.count,
+        default=1,
+        metavar="N",
+        help="plan N times from the base case, and report the median time",
+    )
+    parser.add_argument("--json", action="store_true", help="print the plan as JSON")
+
+
+def run(args: argparse.Namespace) -> int:
+    from statistics import median
+
+    import msgspec
+
+    from gridbrake.redispatch.planner import Planner
+    from gridbrake_streams.reports.grid_summary import NO_RATINGS, rated_branches
+    from gridbrake_streams.reports.plan_table import plan_table
+
+    settings = options.plan_settings(args)
+    grid = options.read_grid(args)
+    trips = _element_ids(grid, args.trip)
+    planner = Planner(grid, settings)
+    times_ms = []
+    for _ in range(args.repeat):
+        plan, elapsed_ms = _timed_plan(grid, planner, trips, args.deadline)
+        times_ms.append(elapsed_ms)
+    if not rated_branches(grid):
+        plan = msgspec.structs.replace(plan, notes=(*plan.notes, NO_RATINGS))
+    solve_ms = round(median(times_ms), 3)
+    if args.json:
+        print(msgspec.json.encode(msgspec.to_builtins(plan) | {"solve_ms": solve_ms}).decode())
+    else:
+        print(plan_table(grid, trips, plan, solve_ms))
+    return 0 if plan.status in ("secure", "cleared") else 1
+
+
+def _element_ids(grid: "Grid", texts: Sequence[str]) -> list[str]:
+    elements = {element.id: element for element in map(grid.directory.find, texts)}
+    for element in elements.values():
+        if not getattr(grid.point, f"{element.kind}_closed")[list(element.rows)].any():
+            log.warning("%s is already out of service in %s", element.id, grid.name)
+    return list(elements)
+
+
+def _timed_plan(
+    grid: "Grid", planner: "Planner", trips: Sequence[str], deadline_s: float | None
+) -> tuple["Plan", float]:
+    planner.reset()
+    started = time.perf_counter()
+    out_of_time = deadline_after(deadline_s)
+    point = grid.point
+    for element in trips:
+        point = grid.switched(point, element, closed=False)
+    plan = planner.plan(point, out_of_time=out_of_time)
+    return plan, (time.perf_counter() - started) * 1000

@@ -1,0 +1,77 @@
+"""A model and its base case as `check` shows them."""
+
+import numpy as np
+
+from gridbrake.grid.model import Grid
+from gridbrake.physics.flow import Flow
+from gridbrake_streams.reports.text import columns, describe, printable
+
+NO_RATINGS = "this grid has no branch ratings, so nothing can overload; give some with --ratings"
+LIMIT_NAMES = {"mva": "MVA", "current": "current", "mw": "MW"}
+MOST_LISTED = 10
+
+
+def rated_branches(grid: Grid) -> int:
+    return int(np.isfinite(grid.rating_pu).any(axis=0).sum())
+
+
+def overloaded_rows(flow: Flow) -> list[int]:
+    """Branches above their rating, the worst first."""
+    rows = np.flatnonzero(flow.loading > 1)
+    return [int(row) for row in rows[np.argsort(-flow.loading[rows], kind="stable")]]
+
+
+def grid_summary(grid: Grid, base: Flow | None) -> str:
+    parts = [[f"{printable(grid.name)}: the model is valid", *_model(grid)]]
+    if base is None:
+        parts.append(["Base case: the AC power flow does not converge"])
+    else:
+        parts += [["Base case: the AC power flow converges", *_base_case(base)], _overloads(base)]
+    if not rated_branches(grid):
+        parts.append([f"Note: {NO_RATINGS}"])
+    return "\n\n".join("\n".join(lines) for lines in parts if lines)
+
+
+def _model(grid: Grid) -> list[str]:
+    point, units = grid.point, grid.units
+    rated = f"{rated_branches(grid):,} rated ({LIMIT_NAMES[grid.limit]})"
+    movable = f"{units.movable.sum():,} movable"
+    ramps = f"{np.isfinite(units.ramp_mw_per_min).sum():,} with a ramp rate"
+    tables = [
+        ("Buses", grid.buses.in_service, ""),
+        ("Branches", point.branch_closed, f", {rated}"),
+        ("Units", point.unit_closed, f", {movable}, {ramps}"),
+        ("Loads", point.load_closed, ""),
+    ]
+    rows = [(name, f"{len(on):,}", f"{on.sum():,} in service{more}") for name, on, more in tables]
+    return columns(rows, "<><")
+
+
+def _base_case(flow: Flow) -> list[str]:
+    grid, islands = flow.grid, flow.network.islands
+    rows = [
+        ("Live islands", f"{len(islands.slacks)}"),
+        ("Generation", f"{flow.unit_mw.sum():,.1f} MW"),
+        ("Load served", f"{flow.point.load_mw[islands.load_live].sum():,.1f} MW"),
+    ]
+    if flow.dead_load_mw:
+        rows.append(("Load with no supply", f"{flow.dead_load_mw:,.1f} MW"))
+    if (live := islands.bus_live).any():
+        vm_pu = flow.vm_pu[live]
+        outside = (vm_pu < grid.buses.min_vm_pu[live]) | (vm_pu > grid.buses.max_vm_pu[live])
+        band = f"{vm_pu.min():.3f} to {vm_pu.max():.3f} pu; buses out of band: {outside.sum():,}"
+        rows.append(("Voltage", band))
+    if rated_branches(grid):
+        worst = int(flow.loading.argmax())
+        where = describe(grid, grid.branches.ids[worst])
+        rows.append(("Highest loading", f"{flow.loading[worst]:.1%} on {where}"))
+    return columns(rows, "<<")
+
+
+def _overloads(flow: Flow) -> list[str]:
+    if not (rows := overloaded_rows(flow)):
+        return []
+    ids = flow.grid.branches.ids
+    listed = [(describe(flow.grid, ids[r]), f"{flow.loading[r]:.1%}") for r in rows[:MOST_LISTED]]
+    more = [f"  and {len(rows) - MOST_LISTED:,} more"] if len(rows) > MOST_LISTED else []
+    return [f"Overloaded with no outage: {len(rows):,}", *columns(listed, "<>"), *more]

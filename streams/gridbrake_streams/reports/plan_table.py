@@ -1,0 +1,71 @@
+"""A plan as `solve` shows it."""
+
+from collections.abc import Sequence
+
+from gridbrake.grid.model import Grid
+from gridbrake.plan import Plan
+from gridbrake_streams.reports.text import columns, describe, printable
+
+VERDICTS = {
+    "secure": "no branch is overloaded, so there is nothing to do",
+    "cleared": "an AC power flow confirms that the plan removes every overload",
+    "partial": "this is the best relief that an AC power flow confirms",
+    "failed": "no plan could be verified",
+}
+
+
+def plan_table(grid: Grid, trips: Sequence[str], plan: Plan, solve_ms: float) -> str:
+    outage = ", ".join(describe(grid, element) for element in trips)
+    heading = [
+        printable(grid.name) + (f" after the loss of {outage}" if trips else " with no outage"),
+        f"Status: {plan.status} - {VERDICTS[plan.status]}",
+    ]
+    if plan.reason:
+        heading.append(f"Reason: {printable(plan.reason)}")
+    parts = [heading, _overloads(grid, plan), _actions(grid, plan), _totals(plan, solve_ms)]
+    parts.append([f"Note: {printable(note)}" for note in plan.notes])
+    return "\n\n".join("\n".join(lines) for lines in parts if lines)
+
+
+def _overloads(grid: Grid, plan: Plan) -> list[str]:
+    rows = [
+        (
+            describe(grid, overload.element),
+            f"{overload.before_percent:.1f}%",
+            f"{overload.after_percent:.1f}%",
+            "still overloaded" if overload.element in plan.remaining else "",
+        )
+        for overload in plan.overloads
+    ]
+    return columns([("Overloaded branch", "Before", "After", ""), *rows], "<>><") if rows else []
+
+
+def _actions(grid: Grid, plan: Plan) -> list[str]:
+    rows = [
+        (
+            describe(grid, action.element),
+            f"{action.from_mw:.2f}",
+            f"{action.to_mw:.2f}",
+            f"{action.to_mw - action.from_mw:+.2f}",
+            "shed" if grid.directory.find(action.element).kind == "load" else "",
+        )
+        for action in plan.actions
+    ]
+    return (
+        columns([("Set-point", "From MW", "To MW", "Change", ""), *rows], "<>>><") if rows else []
+    )
+
+
+def _totals(plan: Plan, solve_ms: float) -> list[str]:
+    rows = []
+    if plan.actions:
+        rows.append(("Cost", f"{plan.cost:,.2f}"))
+        rows.append(("Generation moved", f"{plan.moved_mw:,.2f} MW"))
+        rows.append(("Load shed", f"{plan.shed_mw:,.2f} MW"))
+    if plan.ramp_s:
+        rows.append(("Time to ramp", f"{plan.ramp_s:,.0f} s"))
+    if plan.dead_load_mw:
+        rows.append(("Load cut off by the outage", f"{plan.dead_load_mw:,.2f} MW"))
+    if plan.max_loading_percent:
+        rows.append(("Highest loading", f"{plan.max_loading_percent:.1f}%"))
+    return columns([*rows, ("Solved in", f"{solve_ms:,.1f} ms")], "<<")

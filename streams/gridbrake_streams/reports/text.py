@@ -1,0 +1,29 @@
+"""Columns and element names for a terminal."""
+
+from collections.abc import Sequence
+
+from gridbrake.grid.model import Grid
+
+
+def printable(text: str) -> str:
+    """Names come from users' files; a control character in one must not reach the terminal."""
+    return "".join(char if char.isprintable() else repr(char)[1:-1] for char in text)
+
+
+def describe(grid: Grid, element_id: str) -> str:
+    """An element's id, with a branch's buses or another element's name."""
+    element = grid.directory.find(element_id)
+    if element.kind == "branch":
+        label = grid.directory.label(element.rows[0])
+    else:
+        label = (grid.units if element.kind == "unit" else grid.loads).names[element.rows[0]]
+    if element.id not in label:
+        label = f"{element.id} ({label})" if label else element.id
+    return printable(label)
+
+
+def columns(rows: Sequence[Sequence[str]], align: str) -> list[str]:
+    """Indented lines; `align` has a `<` or `>` for each column."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    layout = "".join(f"  {{:{side}{width}}}" for side, width in zip(align, widths, strict=True))
+    return [layout.format(*row).rstrip() for row in rows]
