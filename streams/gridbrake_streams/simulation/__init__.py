@@ -1,0 +1,1 @@
+"""A grid to try Gridbrake on. pandapower solves it; only the message types are shared."""

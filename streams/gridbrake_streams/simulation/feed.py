@@ -1,0 +1,88 @@
+"""What a control centre would see of the plant: state estimates, breaker reports, phasors."""
+
+from typing import Any, Literal
+
+import numpy as np
+
+from gridbrake.events import Breaker, LoadState, Pmu, State, Terminal, UnitState
+from gridbrake_streams.simulation.plant import BRANCH_TABLES, UNIT_TABLES, Plant
+
+# pandapower's names for the from and to ends of each kind of branch that has PMUs.
+SIDES = {"line": ("from", "to"), "trafo": ("hv", "lv"), "impedance": ("from", "to")}
+ENDS: tuple[Literal["from"], Literal["to"]] = ("from", "to")
+SWITCHED_TABLES = {"l": "line", "t": "trafo"}
+DECIMALS = 5
+
+
+class Feed:
+    """Exact measurements, with a PMU at both ends of every two-ended branch."""
+
+    def __init__(self, plant: Plant, grid_id: str) -> None:
+        self._plant = plant
+        self._grid_id = grid_id
+        self._revision = -1
+        self._terminals: list[Terminal] = []
+
+    def breaker(self, time: float, element: str, *, closed: bool) -> Breaker:
+        return Breaker(grid=self._grid_id, time=time, element=element, closed=closed)
+
+    def state(self, time: float) -> State:
+        gens = {
+            element: UnitState(p_mw=p_mw, q_mvar=q_mvar)
+            for table in UNIT_TABLES
+            for element, p_mw, q_mvar in self._injections(table)
+        }
+        loads = {element: LoadState(p, q) for element, p, q in self._injections("load")}
+        return State(grid=self._grid_id, time=time, gens=gens, loads=loads, open=self._open())
+
+    def pmu(self, time: float) -> Pmu:
+        if self._revision != self._plant.revision:
+            self._revision = self._plant.revision
+            self._terminals = [
+                terminal
+                for table, sides in SIDES.items()
+                for end, side in zip(ENDS, sides, strict=True)
+                for terminal in self._measure(table, end, side)
+            ]
+        return Pmu(grid=self._grid_id, time=time, terminals=self._terminals)
+
+    def _injections(self, table: str) -> list[tuple[str, float, float]]:
+        net = self._plant.net
+        rows, result = net[table], net[f"res_{table}"]
+        live = rows.in_service.to_numpy() & net.res_bus.vm_pu[rows.bus].notna().to_numpy()
+        columns = zip(rows.index, _rounded(result.p_mw), _rounded(result.q_mvar), live, strict=True)
+        return [(f"{table}:{index}", p, q) for index, p, q, is_live in columns if is_live]
+
+    def _open(self) -> list[str]:
+        net = self._plant.net
+        elements = [
+            f"{table}:{index}"
+            for table in (*BRANCH_TABLES, *UNIT_TABLES, "load")
+            for index in net[table].index[~net[table].in_service.to_numpy(bool)]
+        ]
+        elements += [
+            f"{SWITCHED_TABLES[switch.et]}:{switch.element}"
+            for switch in net.switch.itertuples()
+            if not switch.closed and switch.et in SWITCHED_TABLES
+        ]
+        return list(dict.fromkeys(elements))
+
+    def _measure(self, table: str, end: Literal["from", "to"], side: str) -> list[Terminal]:
+        net = self._plant.net
+        rows, result = net[table], net[f"res_{table}"]
+        if rows.empty:
+            return []
+        bus = net.res_bus.loc[rows[f"{side}_bus"]]
+        lag_deg = np.degrees(np.arctan2(result[f"q_{side}_mvar"], result[f"p_{side}_mw"]))
+        ia_deg = (bus.va_degree.to_numpy() - lag_deg.to_numpy() + 180) % 360 - 180
+        columns = map(_rounded, (bus.vm_pu, bus.va_degree, result[f"i_{side}_ka"], ia_deg))
+        return [
+            Terminal(f"{table}:{index}", end, *phasors)
+            for index, *phasors in zip(rows.index, *columns, strict=True)
+        ]
+
+
+def _rounded(column: Any) -> list[float]:
+    """pandapower gives NaN for what is dead; an instrument reads 0."""
+    values: list[float] = np.nan_to_num(np.asarray(column, float)).round(DECIMALS).tolist()
+    return values

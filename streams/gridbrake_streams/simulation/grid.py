@@ -1,0 +1,114 @@
+"""Plant, relays, units and feed, stepped one phasor frame at a time. It has no clock."""
+
+from collections import deque
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Literal
+
+from gridbrake.events import Event
+from gridbrake.outputs import Block, Command, Output
+from gridbrake_streams.simulation.dispatch import Dispatch
+from gridbrake_streams.simulation.feed import Feed
+from gridbrake_streams.simulation.islands import Net
+from gridbrake_streams.simulation.plant import Plant
+from gridbrake_streams.simulation.relays import BackupRelays, RelayCurve
+
+
+@dataclass(frozen=True, order=True)
+class Switching:
+    """A scripted outage or reclosing, so long after the start."""
+
+    after_s: float
+    element: str
+    closed: bool = False
+
+
+@dataclass(frozen=True, kw_only=True)
+class Scenario:
+    grid_id: str
+    script: Iterable[Switching] = ()
+    start: float = 0.0  # Unix seconds
+    frames_per_s: int = 10
+    state_every_s: float = 1.0  # units move on the same cycle
+    relays: RelayCurve = field(default_factory=RelayCurve)
+    ramp_mw_per_min: Mapping[str, float] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Operation:
+    """A breaker operation, and the state of the grid once it had settled."""
+
+    time: float
+    element: str
+    cause: Literal["script", "relay"]
+    closed: bool
+    loading_before: float
+    overloads_after: dict[str, float]
+    islands_after: int
+    lost_mw_after: float
+
+
+class SimulatedGrid:
+    def __init__(self, net: Net, scenario: Scenario) -> None:
+        self.plant = Plant(net)
+        self.operations: list[Operation] = []
+        self.time = scenario.start
+        self.loading = self.plant.loading()
+        self._scenario = scenario
+        self._script = deque(sorted(scenario.script))
+        for switching in self._script:
+            self.plant.locate(switching.element)
+        self._relays = BackupRelays(scenario.relays)
+        self._dispatch = Dispatch(self.plant, scenario.ramp_mw_per_min)
+        self._feed = Feed(self.plant, scenario.grid_id)
+        self._frames_per_state = max(1, round(scenario.state_every_s * scenario.frames_per_s))
+        self._frame = 0
+
+    def receive(self, output: Output) -> None:
+        """Obey an armed block or command that is meant for this grid."""
+        if output.mode != "armed" or output.grid != self._scenario.grid_id:
+            return
+        if isinstance(output, Block):
+            self._relays.obey(output)
+        elif isinstance(output, Command):
+            self._dispatch.obey(output, self.time)
+
+    def step(self) -> list[Event]:
+        """Move on by one frame, and return what is published in it."""
+        elapsed_s = self._frame / self._scenario.frames_per_s
+        self.time = self._scenario.start + elapsed_s
+        state_due = self._frame % self._frames_per_state == 0
+        self._frame += 1
+        events: list[Event] = []
+        step_s = 1 / self._scenario.frames_per_s
+        for element in self._relays.advance(self.loading, self.time, step_s):
+            events.append(self._operate(element, "relay", closed=False))
+        while self._script and self._script[0].after_s <= elapsed_s:
+            switching = self._script.popleft()
+            events.append(self._operate(switching.element, "script", closed=switching.closed))
+        if state_due:
+            if self._dispatch.is_moving():
+                self._dispatch.advance(self.time)
+                self._settle()
+            events.append(self._feed.state(self.time))
+        return [*events, self._feed.pmu(self.time)]
+
+    def is_at_rest(self) -> bool:
+        """Nothing more will happen: the script is done, no unit moves, no relay can pick up."""
+        highest = max(self.loading.values(), default=0.0)
+        return not (
+            self._script or self._dispatch.is_moving() or highest > self._scenario.relays.pickup
+        )
+
+    def _settle(self) -> None:
+        self.plant.settle()
+        self.loading = self.plant.loading()
+
+    def _operate(self, element: str, cause: Literal["script", "relay"], *, closed: bool) -> Event:
+        before = self.loading.get(element, 0.0)
+        self.plant.switch(element, closed=closed)
+        self._settle()
+        overloads = {branch: share for branch, share in self.loading.items() if share > 1}
+        after = (overloads, self.plant.live_islands(), self.plant.lost_mw())
+        self.operations.append(Operation(self.time, element, cause, closed, before, *after))
+        return self._feed.breaker(self.time, element, closed=closed)
