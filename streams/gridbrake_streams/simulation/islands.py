@@ -41,8 +41,8 @@ def excess_mw(net: Net, leaders: list[str], bands_mw: Mapping[str, tuple[float, 
     return output_mw - min(max(output_mw, low_mw), high_mw)
 
 
-def rebalance(net: Net, buses: list[int], short_mw: float) -> float:
-    """Governors take up a shortage or surplus, then load is shed. Returns the MW shed."""
+def rebalance(net: Net, buses: list[int], short_mw: float) -> None:
+    """Governors take up a shortage or surplus, then load is shed."""
     gens = running(net.gen, buses)
     gens = gens[~net.gen.slack[gens].to_numpy()]
     bound_mw = net.gen.max_p_mw[gens] if short_mw > 0 else net.gen.min_p_mw[gens]
@@ -55,7 +55,5 @@ def rebalance(net: Net, buses: list[int], short_mw: float) -> float:
     loads = loads[net.load.p_mw[loads].to_numpy() > 0]
     demand_mw = float(net.load.p_mw[loads].sum())
     shed_mw = min(short_mw - taken_mw, demand_mw)
-    if shed_mw <= 0:
-        return 0.0
-    net.load.loc[loads, ["p_mw", "q_mvar"]] *= 1 - shed_mw / demand_mw
-    return shed_mw
+    if shed_mw > 0:
+        net.load.loc[loads, ["p_mw", "q_mvar"]] *= 1 - shed_mw / demand_mw

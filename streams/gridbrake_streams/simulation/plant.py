@@ -24,8 +24,6 @@ class Plant:
     def __init__(self, net: Net) -> None:
         self.net = _working_copy(net)
         self.revision = 0  # counts solutions, so that readers can cache what follows from one
-        self.collapsed_mw = 0.0  # in islands that had no power flow solution
-        self.short_mw = 0.0  # shed in islands that lacked generation
         self._named_slacks = self.net.gen.index[self.net.gen.slack]
         self._live: list[tuple[list[int], list[str]]] = []  # each island's buses and leaders
         self._switched, self._moved = True, False
@@ -115,7 +113,6 @@ class Plant:
     def _solve_or_collapse(self) -> None:
         if self._live and self._solve():
             return
-        before_mw = self.served_mw()
         in_service = self.net.bus.in_service.copy()
         for buses, _ in self._live:
             self.net.bus["in_service"] = self.net.bus.index.isin(buses)
@@ -123,7 +120,6 @@ class Plant:
             in_service[buses] = self._solve()
         self.net.bus["in_service"] = in_service
         self._find_islands()
-        self.collapsed_mw += before_mw - self.served_mw()
         self._switched = True
         if not (self._live and self._solve()):
             self._black_out()
@@ -140,7 +136,7 @@ class Plant:
         for buses, leaders in self._live:
             short_mw = islands.excess_mw(self.net, leaders, self._bands_mw)
             if abs(short_mw) > islands.BALANCED_MW:
-                self.short_mw += islands.rebalance(self.net, buses, short_mw)
+                islands.rebalance(self.net, buses, short_mw)
                 unbalanced = True
         return unbalanced
 
