@@ -45,6 +45,7 @@ class Command(_Output, frozen=True, kw_only=True, tag="command"):
     strategy: str
     reason: str
     notes: tuple[str, ...]
+    outages: tuple[str, ...] = ()  # what was open when it was planned
 
 
 class Alert(_Output, frozen=True, kw_only=True, tag="alert"):

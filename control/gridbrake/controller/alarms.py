@@ -1,0 +1,93 @@
+"""Telling operators what the watch sees and the guard decides."""
+
+import numpy as np
+
+from gridbrake.arrays import Indices
+from gridbrake.controller.voice import Voice
+from gridbrake.outputs import Alert, Output
+from gridbrake.protection.guard import Decision, name_some
+from gridbrake.protection.leases import Finding
+from gridbrake.protection.watch import Watch
+
+_CLEAR_BELOW = 0.98  # so that noise around 100% raises one alert
+_QUIET = (Finding.TRANSFER, Finding.INCOMPLETE, Finding.RELIEVED, Finding.STOPPED)
+
+
+class Alarms:
+    def __init__(self, watch: Watch, voice: Voice) -> None:
+        self._watch, self._voice, self._ids = watch, voice, watch.grid.branches.ids
+        self._overloaded = np.zeros(len(self._ids), bool)
+        self._told: dict[int, set[Finding]] = {}  # why an overloaded branch is not blocked
+
+    def leases(self, decisions: list[Decision], time: float) -> list[Output]:
+        blocks: list[Output] = []
+        alerts: list[Output] = []
+        watch, voice = self._watch, self._voice
+        for row, finding, reason, deed, until in decisions:
+            element = self._ids[row]
+            if deed is not None:
+                blocks.append(voice.block(element, time, until, reason, blocked=deed != "release"))
+            if finding in _QUIET or finding in self._told.get(row, ()):
+                continue
+            self._told.setdefault(row, set()).add(finding)
+            code, verb = ("block_released", "no longer") if deed else ("block_withheld", "not")
+            if deed or watch.loading[row] > 1:
+                alerts.append(
+                    voice.alert(code, time, f"{element} is {verb} blocked: {reason}", [element])
+                )
+        return blocks + alerts
+
+    def conditions(self, faulted: Indices, time: float) -> list[Alert]:
+        watch, voice, topology = self._watch, self._voice, self._watch.topology
+        unreported = topology.seen_open & topology.reports["branch"].closed
+        alerts = [
+            *voice.edge("outage", time, watch.outages, lambda new: f"{name_some(new)} opened"),
+            *voice.edge(
+                "outage_inferred",
+                time,
+                self._named(np.flatnonzero(unreported)),
+                lambda new: f"{name_some(new)}: reported closed but dead, so taken as open",
+            ),
+            *voice.edge(
+                "breaker_mismatch",
+                time,
+                self._named(np.flatnonzero(topology.seen_closed)),
+                lambda new: (
+                    f"{name_some(new)}: reported open but carrying current, taken as closed"
+                ),
+            ),
+            *voice.edge(
+                "fault",
+                time,
+                self._named(faulted),
+                lambda new: f"signs of a fault at {name_some(new)}",
+            ),
+        ]
+        # Fault current is not an overload.
+        return alerts if len(faulted) else alerts + self._overloads(time)
+
+    def unscaled(self, rows: Indices, time: float) -> list[Alert]:
+        code = "no_base_voltage"
+        return self._voice.edge(
+            code,
+            time,
+            [*self._voice.standing[code], *self._named(rows)],
+            lambda new: (
+                f"the model has no base voltage (baseKV) at {name_some(new)}, so currents in kA "
+                "cannot be used and no relay there can be blocked"
+            ),
+        )
+
+    def _overloads(self, time: float) -> list[Alert]:
+        loading, was = self._watch.loading, self._overloaded
+        self._overloaded = (loading > 1) | (was & (loading > _CLEAR_BELOW))
+        alerts = []
+        for row in np.flatnonzero(was != self._overloaded).tolist():
+            code = "overload_cleared" if was[row] else "overload"
+            message = f"{self._ids[row]} is at {loading[row]:.1%} of its rating"
+            alerts.append(self._voice.alert(code, time, message, [self._ids[row]]))
+        self._told = {row: told for row, told in self._told.items() if self._overloaded[row]}
+        return alerts
+
+    def _named(self, rows: Indices) -> list[str]:
+        return [self._ids[row] for row in rows]

@@ -1,0 +1,159 @@
+"""An event goes in and effects come out. Time is a field of the event."""
+
+from math import inf
+
+import numpy as np
+from msgspec import Struct
+
+from gridbrake.arrays import Indices
+from gridbrake.controller.admission import Timeliness, injections
+from gridbrake.controller.alarms import Alarms
+from gridbrake.controller.dispatch import Dispatcher
+from gridbrake.controller.effects import Effect, PlanResult, Rejection
+from gridbrake.controller.settings import ControllerSettings
+from gridbrake.controller.voice import Voice
+from gridbrake.errors import InputError
+from gridbrake.events import Breaker, Event, Pmu, State
+from gridbrake.grid.model import Grid
+from gridbrake.protection.guard import Guard, name_some
+from gridbrake.protection.watch import Watch
+
+_MOST_DETAIL = 300
+
+
+class Status(Struct, frozen=True):
+    """A snapshot for metrics. Loadings are measured where fresh, else the model's."""
+
+    time: float | None  # of the latest event accepted
+    max_loading_percent: float
+    overloaded: dict[str, float]  # loading in per cent
+    blocked: tuple[str, ...]
+    open: tuple[str, ...]  # not counting what the model file has out of service
+
+
+class Controller:
+    """One grid's controller. With no `grid_id` it accepts whatever id the events carry."""
+
+    def __init__(self, grid: Grid, grid_id: str | None, settings: ControllerSettings) -> None:
+        self.grid, self.grid_id, self.settings = grid, grid_id, settings
+        self._watch = Watch(
+            grid, settings.protection, reactive_limits=settings.plan.reactive_limits
+        )
+        self._guard = Guard(self._watch)
+        self._voice = Voice(grid_id or grid.name, settings.mode)
+        self._alarms = Alarms(self._watch, self._voice)
+        self._dispatcher = Dispatcher(self._watch, self._guard, self._voice, settings)
+        self._timeliness = Timeliness(self._watch, settings)
+        self._state_time = -inf
+        self._states: list[State] = []  # the latest, which may come in parts
+
+    @property
+    def time(self) -> float | None:
+        """The latest event time accepted."""
+        return self._watch.now if self._watch.now > -inf else None
+
+    def handle(self, event: Event, now: float | None = None) -> list[Effect]:
+        """`now` is the caller's clock, by which stale and future events are rejected."""
+        if self.grid_id is not None and event.grid != self.grid_id:
+            return [Rejection("unknown_grid", f"grid: {event.grid!r}"[:_MOST_DETAIL])]
+        if rejection := self._timeliness.check(event, now):
+            return [rejection]
+        if isinstance(event, Pmu):
+            return self._frame(event)
+        try:
+            rejection = self._state(event) if isinstance(event, State) else self._breaker(event)
+        except InputError as error:
+            rejection = Rejection("invalid", str(error)[:_MOST_DETAIL])
+        return [rejection] if rejection else self._react(event)
+
+    def handle_result(self, result: PlanResult) -> list[Effect]:
+        self._dispatcher.take_result(result)
+        return self._dispatch(self._watch.faults.visible(self._watch.now))
+
+    def flush(self) -> list[Effect]:
+        """The feed has gone quiet: stop waiting for phasors to confirm a breaker report."""
+        return self._dispatch(self._watch.faults.visible(self._watch.now), wait=False)
+
+    def release_all(self, time: float, reason: str) -> list[Effect]:
+        return [*self._alarms.leases(self._guard.stop(time, reason), time)]
+
+    def status(self) -> Status:
+        loading, ids = self._watch.loading, self.grid.branches.ids
+        return Status(
+            time=self.time,
+            max_loading_percent=100 * float(loading.max(initial=0.0)),
+            overloaded={ids[row]: 100 * float(loading[row]) for row in np.flatnonzero(loading > 1)},
+            blocked=tuple(ids[row] for row in self._guard.blocked),
+            open=self._watch.outages,
+        )
+
+    def _frame(self, event: Pmu) -> list[Effect]:
+        frame = self._watch.take_frame(event)
+        effects: list[Effect] = []
+        if len(frame.rows):
+            effects += self._react(event)
+            if len(frame.unscaled):
+                effects += self._alarms.unscaled(frame.unscaled, event.time)
+        if len(frame.refused):
+            named = name_some(repr(event.terminals[at].element) for at in frame.refused)
+            detail = f"terminals: unknown branch or impossible value at {named}"
+            effects.append(Rejection("invalid", detail[:_MOST_DETAIL]))
+        elif not event.terminals:
+            effects.append(Rejection("invalid", "terminals: there are none"))
+        elif not len(frame.rows):
+            late = event.time < self._watch.frame_time
+            detail = "no terminal is newer than the phasors held"
+            effects.append(Rejection("stale" if late else "duplicate", detail))
+        return effects
+
+    def _breaker(self, event: Breaker) -> Rejection | None:
+        element = self.grid.directory.find(event.element)
+        reports, rows = self._watch.topology.reports[element.kind], list(element.rows)
+        if event.time < reports.time[rows].max():
+            return Rejection("stale", f"{element.id}: a newer report supersedes this one")
+        same = (reports.breaker_time[rows] == event.time) & (reports.closed[rows] == event.closed)
+        if same.all():
+            return Rejection("duplicate", f"{element.id}: this report was already taken")
+        reports.breaker(rows, event.time, closed=event.closed)
+        self._watch.take_reports(event.time)
+        return None
+
+    def _state(self, event: State) -> Rejection | None:
+        if event.time < self._state_time:
+            return Rejection("stale", "a newer state supersedes this one")
+        if event in self._states:
+            return Rejection("duplicate", "this state was already taken")
+        point = injections(self.grid, self._watch.model.point, event)
+        if event.open is not None:
+            elements = [self.grid.directory.find(text) for text in event.open]
+            self._watch.topology.list_open(elements, event.time)
+        self._states = [*self._states[-7:], event] if event.time == self._state_time else [event]
+        self._state_time = event.time
+        self._watch.take_reports(event.time, point)
+        self._dispatcher.take_state(event)
+        return None
+
+    def _react(self, event: Event) -> list[Effect]:
+        self._voice.grid_id = event.grid
+        watch = self._watch
+        watch.measure()
+        faulted = watch.faults.visible(watch.now)
+        decisions = self._guard.review(faulted, event.time if isinstance(event, Pmu) else None)
+        # Blocks go first: they are the most urgent. A release never predates what it releases.
+        return [
+            *self._alarms.leases(decisions, watch.now),
+            *self._alarms.conditions(faulted, event.time),
+            *self._dispatch(faulted),
+        ]
+
+    def _dispatch(self, faulted: Indices, *, wait: bool = True) -> list[Effect]:
+        watch, guard = self._watch, self._guard
+        if (watch.faults.since[faulted] > watch.now - self.settings.fault_wait_s).any():
+            return []
+        if wait and watch.topology.unconfirmed(watch.now, watch.frame_time):
+            return []
+        unrelievable = guard.unrelievable
+        effects = self._dispatcher.step()
+        if guard.unrelievable <= unrelievable:
+            return effects
+        return [*self._alarms.leases(guard.review(faulted, None), watch.now), *effects]

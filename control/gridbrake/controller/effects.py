@@ -1,0 +1,55 @@
+"""What the controller hands back besides outputs, and how a plan request is run."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Literal
+
+from msgspec import Struct
+
+from gridbrake.grid.point import OperatingPoint
+from gridbrake.outputs import Output
+from gridbrake.plan import Plan
+from gridbrake.redispatch.planner import Planner, never
+
+Reason = Literal["malformed", "invalid", "unknown_grid", "stale", "future", "duplicate"]
+
+
+class Rejection(Struct, frozen=True):
+    """An event, or some terminals of a frame, that had no effect."""
+
+    reason: Reason
+    detail: str
+
+
+@dataclass(frozen=True)
+class PlanRequest:
+    id: str  # also that of the command which answers it
+    time: float  # of the event that caused it
+    point: OperatingPoint
+    frozen: frozenset[str]
+    horizon_s: float
+
+
+@dataclass(frozen=True)
+class PlanResult:
+    request: PlanRequest
+    plan: Plan
+
+
+Effect = Output | PlanRequest | Rejection
+
+
+def run_request(
+    planner: Planner, request: PlanRequest, out_of_time: Callable[[], bool] = never
+) -> PlanResult:
+    """Never raises: the controller must hear of a failure, to release its blocks."""
+    try:
+        plan = planner.plan(
+            request.point,
+            frozen=request.frozen,
+            horizon_s=request.horizon_s,
+            out_of_time=out_of_time,
+        )
+    except Exception as error:
+        plan = Plan(status="failed", reason=f"the planner failed: {error!r}")
+    return PlanResult(request, plan)

@@ -1,0 +1,69 @@
+"""Making outputs: their ids, and alerts that are raised once for each condition."""
+
+from collections.abc import Callable, Iterable
+from hashlib import blake2b
+
+from gridbrake.outputs import Alert, Block, Mode, Severity
+
+ALERTS: dict[str, Severity] = {
+    "outage": "warning",
+    "outage_inferred": "warning",
+    "breaker_mismatch": "critical",
+    "overload": "critical",
+    "overload_cleared": "info",
+    "fault": "critical",
+    "block_withheld": "warning",
+    "block_released": "critical",
+    "no_base_voltage": "warning",
+    "plan_partial": "critical",
+    "plan_failed": "critical",
+    "load_shed": "critical",
+    "not_following": "warning",
+    "overload_persists": "critical",
+}
+
+
+class Voice:
+    def __init__(self, grid_id: str, mode: Mode) -> None:
+        self.grid_id = grid_id
+        self.mode: Mode = mode
+        self.standing: dict[str, set[str]] = {code: set() for code in ALERTS}
+
+    def identify(self, *cause: object) -> str:
+        return blake2b(repr((self.grid_id, *cause)).encode(), digest_size=12).hexdigest()
+
+    def block(
+        self, element: str, time: float, until: float, reason: str, *, blocked: bool
+    ) -> Block:
+        return Block(
+            grid=self.grid_id,
+            id=self.identify("block", element, float(time), blocked),
+            mode=self.mode,
+            time=time,
+            element=element,
+            blocked=blocked,
+            until=until,
+            reason=reason,
+        )
+
+    def alert(self, code: str, time: float, message: str, elements: Iterable[str] = ()) -> Alert:
+        named = tuple(elements)
+        return Alert(
+            grid=self.grid_id,
+            id=self.identify("alert", code, float(time), named),
+            mode=self.mode,
+            time=time,
+            severity=ALERTS[code],
+            code=code,
+            message=message,
+            elements=named,
+        )
+
+    def edge(
+        self, code: str, time: float, elements: Iterable[str], say: Callable[[list[str]], str]
+    ) -> list[Alert]:
+        """One alert for those of the elements that were not in this condition last time."""
+        present = list(elements)
+        new = [element for element in present if element not in self.standing[code]]
+        self.standing[code] = set(present)
+        return [self.alert(code, time, say(new), new)] if new else []

@@ -1,0 +1,1 @@
+"""Fault evidence, transfer recognition and block leases."""

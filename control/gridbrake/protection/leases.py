@@ -1,0 +1,73 @@
+"""The life of a block lease. Every transition is in `TRANSITIONS`."""
+
+from enum import StrEnum
+from typing import Literal
+
+from msgspec import Struct
+
+
+class Phase(StrEnum):
+    FREE = "free"
+    WAITING = "waiting"
+    BLOCKED = "blocked"
+    SPENT = "spent"
+
+
+class Finding(StrEnum):
+    TRANSFER = "transfer"
+    INCOMPLETE = "incomplete"
+    FAULT = "fault"
+    BLIND = "blind"
+    UNEXPLAINED = "unexplained"
+    NO_RELIEF = "no_relief"
+    HOT = "hot"
+    RELIEVED = "relieved"
+    LAPSED = "lapsed"
+    STOPPED = "stopped"
+
+
+Deed = Literal["block", "renew", "release"]
+_DOUBTS = (Finding.FAULT, Finding.BLIND, Finding.UNEXPLAINED, Finding.NO_RELIEF)
+_ENDINGS = (*_DOUBTS, Finding.RELIEVED, Finding.LAPSED, Finding.STOPPED)
+
+# A finding that is not listed for a phase changes nothing.
+TRANSITIONS: tuple[tuple[Phase, tuple[Finding, ...], Phase, Deed | None], ...] = (
+    (Phase.FREE, (Finding.TRANSFER,), Phase.BLOCKED, "block"),
+    (Phase.FREE, (Finding.INCOMPLETE,), Phase.WAITING, None),
+    (Phase.WAITING, (Finding.TRANSFER,), Phase.BLOCKED, "block"),
+    (Phase.WAITING, (*_ENDINGS, Finding.HOT), Phase.FREE, None),
+    (Phase.BLOCKED, (Finding.TRANSFER,), Phase.BLOCKED, "renew"),
+    (Phase.BLOCKED, _ENDINGS, Phase.FREE, "release"),
+    (Phase.BLOCKED, (Finding.HOT,), Phase.SPENT, "release"),
+    (Phase.SPENT, (Finding.RELIEVED,), Phase.FREE, None),
+)
+_NEXT = {
+    (phase, finding): (after, deed)
+    for phase, findings, after, deed in TRANSITIONS
+    for finding in findings
+}
+
+
+class Lease(Struct):
+    """Kept for each branch from when it is overloaded until it no longer is."""
+
+    overloaded_at: float
+    phase: Phase = Phase.FREE
+    changed_at: float | None = None
+    until: float = 0.0
+    least_current_pu: float = 0.0  # since the block began
+
+    def advance(self, finding: Finding, time: float) -> Deed | None:
+        after, deed = _NEXT.get((self.phase, finding), (self.phase, None))
+        if after != self.phase:
+            self.phase, self.changed_at = after, time
+        return deed
+
+
+def diagram() -> str:
+    """The table as the Mermaid diagram of docs/protection.md."""
+    lines = ["stateDiagram-v2", f"    [*] --> {Phase.FREE}"]
+    for phase, findings, after, deed in TRANSITIONS:
+        label = ", ".join(findings) + (f" / {deed}" if deed else "")
+        lines.append(f"    {phase} --> {after}: {label}")
+    return "\n".join(lines)

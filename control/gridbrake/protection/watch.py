@@ -1,0 +1,95 @@
+"""The present picture of a grid: phasors, topology, model, signs of fault and heat."""
+
+import numpy as np
+
+from gridbrake.events import Pmu
+from gridbrake.grid.model import Grid
+from gridbrake.grid.point import OperatingPoint
+from gridbrake.physics.heating import heat_after, seconds_until
+from gridbrake.protection.expectation import Expectation
+from gridbrake.protection.faults import Faults
+from gridbrake.protection.phasors import Frame, Phasors
+from gridbrake.protection.scales import Scales
+from gridbrake.protection.settings import ProtectionSettings
+from gridbrake.protection.topology import KINDS, Topology, closed_flags
+
+
+class Watch:
+    def __init__(self, grid: Grid, settings: ProtectionSettings, *, reactive_limits: bool) -> None:
+        self.grid, self.settings = grid, settings
+        self.phasors = Phasors(grid)
+        self.scales = Scales(grid)
+        self.model = Expectation(grid, reactive_limits=reactive_limits)
+        self.topology = Topology(grid, self.phasors, self.scales, settings.fresh_s)
+        self.faults = Faults(self.phasors, self.scales, self.model, settings)
+        self.now = -np.inf  # the latest event time
+        self.frame_time = -np.inf
+        self.switched_at = -np.inf
+        self.outages: tuple[str, ...] = ()  # closed in the file, or since, and now open
+        self.loading = np.zeros(len(grid.branches))  # measured where fresh, else the model's
+        self.measure()
+        self.heat = self.loading.clip(max=1.0) ** 2
+
+    def advance(self, time: float) -> None:
+        if time > self.now > -np.inf:
+            self.heat = heat_after(
+                self.heat, self.loading, time - self.now, self.settings.thermal_time_constant_s
+            )
+        self.now = max(self.now, time)
+
+    def take_frame(self, event: Pmu) -> Frame:
+        frame = self.phasors.take(event.terminals, event.time)
+        if len(frame.rows):
+            self.advance(event.time)
+            self.frame_time = max(self.frame_time, event.time)
+            self.topology.observe(frame.rows, self.model.flow, self.frame_time)
+            if not np.array_equal(self.topology.branch_closed, self.model.point.branch_closed):
+                self._switch(self.topology.applied(self.model.point), event.time)
+            self.faults.observe(frame, self.now)
+        return frame
+
+    def take_reports(self, time: float, injections: OperatingPoint | None = None) -> None:
+        """Bring the model up to date with the reports, and with a state's injections if given."""
+        is_first = self.now == -np.inf
+        self.advance(time)
+        self.topology.weigh_reports(self.now)
+        old = self.model.point
+        new = self.topology.applied(injections or old)
+        changed = {
+            kind
+            for kind in KINDS
+            if not np.array_equal(closed_flags(old, kind), closed_flags(new, kind))
+        }
+        # A state that loses a unit or load has no meaning in the topology before that loss.
+        if injections is not None and changed <= {"branch"}:
+            self.model.inject(injections)
+            if is_first and self.model.flow is not None:
+                self.heat = self.model.flow.loading.clip(max=1.0) ** 2
+        if changed:
+            self._switch(new, time)
+
+    def measure(self) -> None:
+        fresh = self.phasors.fresh(self.now - self.settings.fresh_s)
+        # Phasors from before a switching say nothing of the flows after it.
+        fresh &= self.phasors.time >= self.switched_at
+        modelled = 0.0 if self.model.flow is None else self.model.flow.loading
+        measured = (self.phasors.loading * fresh).max(axis=0)
+        self.loading = np.where(fresh.any(axis=0), measured, modelled)
+
+    def seconds_left(self, row: int, loading: float) -> float:
+        limit = self.settings.heat_limit_percent / 100
+        return seconds_until(self.heat[row], loading, limit, self.settings.thermal_time_constant_s)
+
+    def _switch(self, point: OperatingPoint, time: float) -> None:
+        before, opened = self.model.flow, self.model.point.branch_closed & ~point.branch_closed
+        self.model.switch(point)
+        self.faults.switched(before, opened)
+        self.switched_at = time
+        tables = (self.grid.branches, self.grid.units, self.grid.loads)
+        self.outages = tuple(
+            table.ids[row]
+            for kind, table in zip(KINDS, tables, strict=True)
+            for row in np.flatnonzero(
+                self.topology.reports[kind].in_service & ~closed_flags(point, kind)
+            )
+        )
