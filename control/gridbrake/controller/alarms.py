@@ -5,11 +5,10 @@ import numpy as np
 from gridbrake.arrays import Indices
 from gridbrake.controller.voice import Voice
 from gridbrake.outputs import Alert, Output
-from gridbrake.protection.guard import Decision, name_some
+from gridbrake.protection.guard import NOISE_BAND, SETTLE_S, Decision, name_some
 from gridbrake.protection.leases import Finding
 from gridbrake.protection.watch import Watch
 
-_CLEAR_BELOW = 0.98  # so that noise around 100% raises one alert
 _QUIET = (Finding.TRANSFER, Finding.INCOMPLETE, Finding.RELIEVED, Finding.STOPPED)
 
 
@@ -17,6 +16,7 @@ class Alarms:
     def __init__(self, watch: Watch, voice: Voice) -> None:
         self._watch, self._voice, self._ids = watch, voice, watch.grid.branches.ids
         self._overloaded = np.zeros(len(self._ids), bool)
+        self._over_at = np.full(len(self._ids), -np.inf)
         self._told: dict[int, set[Finding]] = {}  # why an overloaded branch is not blocked
 
     def leases(self, decisions: list[Decision], time: float) -> list[Output]:
@@ -37,7 +37,7 @@ class Alarms:
                 )
         return blocks + alerts
 
-    def conditions(self, faulted: Indices, time: float) -> list[Alert]:
+    def conditions(self, faulted: Indices, time: float, *, in_fault: bool) -> list[Alert]:
         watch, voice, topology = self._watch, self._voice, self._watch.topology
         unreported = topology.seen_open & topology.reports["branch"].closed
         alerts = [
@@ -64,7 +64,7 @@ class Alarms:
             ),
         ]
         # Fault current is not an overload.
-        return alerts if len(faulted) else alerts + self._overloads(time)
+        return alerts if in_fault else alerts + self._overloads(time)
 
     def unscaled(self, rows: Indices, time: float) -> list[Alert]:
         code = "no_base_voltage"
@@ -80,7 +80,9 @@ class Alarms:
 
     def _overloads(self, time: float) -> list[Alert]:
         loading, was = self._watch.loading, self._overloaded
-        self._overloaded = (loading > 1) | (was & (loading > _CLEAR_BELOW))
+        self._over_at[loading > 1] = self._watch.now
+        lately = self._over_at > self._watch.now - SETTLE_S
+        self._overloaded = (loading > 1) | (was & lately & (loading > 1 - NOISE_BAND))
         alerts = []
         for row in np.flatnonzero(was != self._overloaded).tolist():
             code = "overload_cleared" if was[row] else "overload"

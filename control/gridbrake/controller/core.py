@@ -142,13 +142,18 @@ class Controller:
         # Blocks go first: they are the most urgent. A release never predates what it releases.
         return [
             *self._alarms.leases(decisions, watch.now),
-            *self._alarms.conditions(faulted, event.time),
+            *self._alarms.conditions(faulted, event.time, in_fault=self._in_fault(faulted)),
             *self._dispatch(faulted),
         ]
 
+    def _in_fault(self, faulted: Indices) -> bool:
+        """A sign that outlasts any real fault is a bad channel, and must not stop redispatch."""
+        watch = self._watch
+        return bool((watch.faults.since[faulted] > watch.now - self.settings.fault_wait_s).any())
+
     def _dispatch(self, faulted: Indices, *, wait: bool = True) -> list[Effect]:
         watch, guard = self._watch, self._guard
-        if (watch.faults.since[faulted] > watch.now - self.settings.fault_wait_s).any():
+        if self._in_fault(faulted):
             return []
         if wait and watch.topology.unconfirmed(watch.now, watch.frame_time):
             return []

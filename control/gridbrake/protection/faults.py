@@ -57,7 +57,7 @@ class Faults:
     def visible(self, now: float) -> Indices:
         rows = np.flatnonzero(self.since < np.inf)
         recent = self._phasors.time[:, rows] > now - _MEMORY_S
-        return rows[(self.signs[:, :, rows] & recent).any(axis=(0, 1))]
+        return rows.compress((self.signs[:, :, rows] & recent).any(axis=(0, 1)))
 
     def describe(self, row: int) -> str:
         return " and ".join(SIGNS[at] for at in np.flatnonzero(self.signs[:, :, row].any(axis=1)))
@@ -104,7 +104,7 @@ class Faults:
         sudden &= frame.earlier_time > self._phasors.time[:, rows] - _MEMORY_S
         latched = self.signs[_STEP][:, rows]
         if not (sudden | latched).any():
-            return latched
+            return np.asarray(latched)
         distance = self._model.distance_pu(power, rows)
         calm = self._model.distance_pu(frame.earlier_power_pu, rows) + step / 2
         latched &= distance > self._calm_pu[:, rows]

@@ -10,6 +10,9 @@ from gridbrake.protection.leases import Deed, Finding, Lease, Phase
 from gridbrake.protection.watch import Watch
 
 _RENEW_AFTER = 0.35  # of the lease, so that one lost renewal does not let it lapse
+# For this long after crossing 100%, a loading within this band of it may be only noise.
+SETTLE_S = 1.0
+NOISE_BAND = 0.02
 
 
 class Decision(NamedTuple):
@@ -43,7 +46,7 @@ class Guard:
                 decisions.append(self._decide(row, *lapsed, watch.now))
             if found := self._find(row, lease, faulted, frame_time):
                 decisions.append(self._decide(row, *found, watch.now))
-            if watch.loading[row] <= 1 and lease.phase is Phase.FREE:
+            if watch.loading[row] <= 1 and lease.phase is Phase.FREE and not self._settling(lease):
                 del self.leases[row]
         return decisions
 
@@ -54,6 +57,9 @@ class Guard:
         watch, lease = self._watch, self.leases.get(row)
         lasted_s = watch.now - lease.overloaded_at if lease else 0.0
         return min(watch.seconds_left(row, loading), self._settings.longest_block_s - lasted_s)
+
+    def _settling(self, lease: Lease) -> bool:
+        return lease.relieved_at is not None and self._watch.now < lease.relieved_at + SETTLE_S
 
     def _decide(self, row: int, finding: Finding, reason: str, time: float) -> Decision:
         lease, lease_s = self.leases[row], self._settings.lease_s
@@ -85,6 +91,9 @@ class Guard:
             return None if frame_time == watch.switched_at else (Finding.UNEXPLAINED, mismatch)
         if lease.phase is Phase.FREE and lease.changed_at == watch.now:
             return None  # no release and new block in one instant
+        hovering = self._settling(lease) and watch.loading[row] <= 1 + NOISE_BAND
+        if lease.phase is Phase.FREE and hovering:
+            return None
         if lease.phase is not Phase.BLOCKED and self._awaits_neighbours(row, lease, frame_time):
             return Finding.INCOMPLETE, "phasors of this instant are still to come"
         return Finding.TRANSFER, (

@@ -54,6 +54,7 @@ class Lease(Struct):
     overloaded_at: float
     phase: Phase = Phase.FREE
     changed_at: float | None = None
+    relieved_at: float | None = None  # when a block last ended with its overload
     until: float = 0.0
     least_current_pu: float = 0.0  # since the block began
 
@@ -61,6 +62,8 @@ class Lease(Struct):
         after, deed = _NEXT.get((self.phase, finding), (self.phase, None))
         if after != self.phase:
             self.phase, self.changed_at = after, time
+        if deed and finding is Finding.RELIEVED:
+            self.relieved_at = time
         return deed
 
 

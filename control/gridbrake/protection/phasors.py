@@ -85,7 +85,7 @@ class Phasors:
         return self.voltage_pu[:, rows] * self.current_pu[:, rows].conj()
 
     def fresh(self, since: float) -> Flags:
-        return (self.time >= since) & (self.time == self.heard)
+        return np.asarray((self.time > since) & (self.time == self.heard))
 
     def paired(self, rows: Indices) -> Flags:
         """Whether both ends are of one instant, so that their angles can be compared."""

@@ -41,5 +41,6 @@ class Scales:
             longest_pu = self._impedance_pu[np.isin(self._ends, own).any(axis=0)].max()
             beyond_pu = _ZONE_3_MARGIN * longest_pu + (_ZONE_3_MARGIN - 1) * self._impedance_pu[row]
             away = dijkstra(self._links, directed=False, indices=own, limit=beyond_pu)
-            self._reach[row] = np.flatnonzero(np.isfinite(away).any(axis=0)[self._ends].any(axis=0))
+            inside = np.isfinite(away.min(axis=0))
+            self._reach[row] = np.flatnonzero(inside[self._ends].any(axis=0))
         return self._reach[row]
