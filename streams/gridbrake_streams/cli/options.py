@@ -2,9 +2,12 @@
 
 import argparse
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
+
+from gridbrake.errors import InputError
 
 if TYPE_CHECKING:
     from gridbrake.grid.model import Grid
@@ -72,3 +75,28 @@ def plan_settings(args: argparse.Namespace) -> "PlanSettings":
     given = {"target_percent": args.target, "strategy": args.strategy}
     chosen = {field: value for field, value in given.items() if value is not None}
     return PlanSettings(reactive_limits=args.reactive_limits, **chosen)
+
+
+@contextmanager
+def optional_output(path: Path | None) -> Iterator[Callable[[bytes], None]]:
+    """A function that writes to the file, or to nowhere if none is named."""
+    if path is None:
+        yield lambda _: None
+        return
+
+    def unwritable(error: OSError) -> InputError:
+        return InputError(f"{path}: cannot be written: {error.strerror}")
+
+    def write(data: bytes) -> None:
+        try:
+            while data:
+                data = data[file.write(data) :]
+        except OSError as error:
+            raise unwritable(error) from None
+
+    try:
+        file = path.open("wb", buffering=0)  # so that Ctrl-C or a crash loses nothing
+    except OSError as error:
+        raise unwritable(error) from None
+    with file:
+        yield write

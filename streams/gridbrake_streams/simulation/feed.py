@@ -9,7 +9,7 @@ from gridbrake_streams.simulation.plant import BRANCH_TABLES, UNIT_TABLES, Plant
 
 # pandapower's names for the from and to ends of each kind of branch that has PMUs.
 SIDES = {"line": ("from", "to"), "trafo": ("hv", "lv"), "impedance": ("from", "to")}
-ENDS: tuple[Literal["from"], Literal["to"]] = ("from", "to")
+ENDS: tuple[Literal["from", "to"], ...] = ("from", "to")
 SWITCHED_TABLES = {"l": "line", "t": "trafo"}
 DECIMALS = 5
 

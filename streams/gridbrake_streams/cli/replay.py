@@ -1,0 +1,92 @@
+"""`gridbrake replay`: recorded events in, messages out."""
+
+import argparse
+import io
+import logging
+import sys
+from collections import Counter, deque
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import cast
+
+from gridbrake.errors import InputError
+from gridbrake_streams.cli import options
+
+SUMMARY = "run recorded events through the controller, and print its messages as JSON lines"
+MOST_REPORTED = 20
+LINES_REMEMBERED = 128  # the controller's replay reads up to 64 ahead of the one it judges
+log = logging.getLogger(__name__)
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    options.add_grid_arguments(parser)
+    parser.add_argument("events", metavar="EVENTS", help="JSON lines; - is standard input")
+    parser.add_argument(
+        "--mode",
+        choices=("advisory", "armed"),
+        default="advisory",
+        help="the mode that messages carry (default: advisory)",
+    )
+    options.add_plan_arguments(parser)
+    parser.add_argument(
+        "--rejected", type=Path, metavar="FILE", help="keep rejected lines here, with the reasons"
+    )
+
+
+def run(args: argparse.Namespace) -> int:
+    import msgspec
+
+    from gridbrake.controller import ControllerSettings, Rejection, replay
+    from gridbrake_streams.recording import read_lines
+    from gridbrake_streams.rejected import encode_rejected
+    from gridbrake_streams.reports.text import printable
+
+    settings = ControllerSettings(mode=args.mode, plan=options.plan_settings(args))
+    _refuse_to_overwrite(args.rejected, [args.events, args.grid, args.units, args.ratings])
+    grid = options.read_grid(args)
+    reasons: Counter[str] = Counter()
+    recent: deque[tuple[int, bytes]] = deque(maxlen=LINES_REMEMBERED)
+    with _open(args.events) as stream, options.optional_output(args.rejected) as keep:
+        for number, result in replay(grid, _remembered(read_lines(stream), recent), settings):
+            if not isinstance(result, Rejection):
+                sys.stdout.buffer.write(msgspec.json.encode(result) + b"\n")
+                sys.stdout.buffer.flush()
+                continue
+            reasons[result.reason] += 1
+            level = logging.WARNING if reasons.total() <= MOST_REPORTED else logging.DEBUG
+            log.log(level, "line %d: %s: %s", number, result.reason, printable(result.detail))
+            keep(
+                encode_rejected(dict(recent)[number], result.reason, result.detail, number) + b"\n"
+            )
+    if reasons:
+        counts = ", ".join(f"{count} {reason}" for reason, count in reasons.most_common())
+        fate = f"kept in {args.rejected}" if args.rejected else "--rejected FILE keeps them"
+        log.warning("lines rejected: %d (%s); %s", reasons.total(), counts, fate)
+    elif not recent:
+        log.warning("%s holds no events", "standard input" if args.events == "-" else args.events)
+    return 0
+
+
+def _open(source: str) -> io.BufferedIOBase:
+    if source == "-":
+        return cast(io.BufferedIOBase, sys.stdin.buffer)
+    try:
+        return Path(source).open("rb")
+    except OSError as error:
+        raise InputError(f"{source}: cannot be read: {error.strerror}") from None
+
+
+def _refuse_to_overwrite(output: Path | None, inputs: Iterable[str | Path | None]) -> None:
+    if output is None or not output.is_file():
+        return
+    for source in filter(None, inputs):
+        path = Path("/dev/stdin" if source == "-" else source)
+        if path.exists() and output.samefile(path):
+            raise InputError(f"--rejected {output} would overwrite an input; name another file")
+
+
+def _remembered(lines: Iterable[bytes], recent: deque[tuple[int, bytes]]) -> Iterator[bytes]:
+    for number, line in enumerate(lines, 1):
+        if line.strip():
+            recent.append((number, line))
+        yield line

@@ -1,0 +1,1 @@
+"""One outage on a simulated grid, run without Gridbrake and with it."""

@@ -1,0 +1,38 @@
+"""The lines of a recording, as they arrive, whatever wrote them."""
+
+import codecs
+import io
+from collections.abc import Iterator
+
+_CHUNK_BYTES = 1 << 16
+
+
+def read_lines(stream: io.BufferedIOBase) -> Iterator[bytes]:
+    """Each line as UTF-8, without its ending. A damaged line is passed on to be rejected."""
+    chunk = stream.read(2)
+    decoder = io.IncrementalNewlineDecoder(_decoder(chunk), translate=True)
+    unfinished: list[str] = []
+    while True:
+        *ends, rest = decoder.decode(chunk, final=not chunk).split("\n")
+        for end in ends:
+            yield _joined([*unfinished, end])
+            unfinished = []
+        unfinished.append(rest)
+        if not chunk:
+            break
+        chunk = stream.read1(_CHUNK_BYTES)
+    if last := _joined(unfinished):
+        yield last
+
+
+def _decoder(start: bytes) -> codecs.IncrementalDecoder:
+    if start in (codecs.BOM_UTF16_LE, b"{\0"):
+        return codecs.getincrementaldecoder("utf-16-le")("backslashreplace")
+    if start in (codecs.BOM_UTF16_BE, b"\0{"):
+        return codecs.getincrementaldecoder("utf-16-be")("backslashreplace")
+    return codecs.getincrementaldecoder("utf-8")("surrogateescape")
+
+
+def _joined(parts: list[str]) -> bytes:
+    # Files joined end to end have a byte-order mark at each seam.
+    return "".join(parts).removeprefix("\ufeff").encode(errors="surrogateescape")

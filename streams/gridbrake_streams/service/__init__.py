@@ -1,0 +1,1 @@
+"""The controllers under Faust agents, on topics or on channels with no broker."""

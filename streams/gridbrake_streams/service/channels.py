@@ -1,0 +1,26 @@
+"""Where messages go. A Faust topic is a channel, so the agents cannot tell the two apart."""
+
+from collections.abc import Callable, Mapping
+
+from faust.types import ChannelT
+
+from gridbrake.outputs import Alert, Block, Output
+
+EVENTS = "events"  # one input keyed by grid, because Faust reads several out of order
+REJECTED = "rejected"
+OUTPUTS = ("blocks", "commands", "advisory-blocks", "advisory-commands", "alerts")
+
+Channels = Mapping[str, ChannelT[bytes]]
+
+
+def open_channels(open_channel: Callable[[str], ChannelT[bytes]]) -> Channels:
+    """Open each channel by its name. All of them carry raw bytes."""
+    return {name: open_channel(name) for name in (EVENTS, REJECTED, *OUTPUTS)}
+
+
+def route(output: Output) -> str:
+    """Only an armed block or command reaches a channel that actuators read."""
+    if isinstance(output, Alert):
+        return "alerts"
+    name = "blocks" if isinstance(output, Block) else "commands"
+    return name if output.mode == "armed" else f"advisory-{name}"

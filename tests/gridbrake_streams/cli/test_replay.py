@@ -1,0 +1,84 @@
+import json
+import signal
+import subprocess
+import sys
+from subprocess import PIPE
+
+import pytest
+
+from tests.support import case_path
+
+CASE39 = case_path("case39")
+TRIP = '{"type": "breaker", "grid": "g", "time": 1, "element": "branch:23", "closed": false}'
+RECLOSE = TRIP.replace("false", "true").replace('"time": 1', '"time": 1.5')
+
+
+def written(tmp_path, lines, encoding="utf-8", ending="\n"):
+    path = tmp_path / "events.jsonl"
+    path.write_bytes(ending.join(lines).encode(encoding))
+    return path
+
+
+@pytest.mark.parametrize(("words", "mode"), [([], "advisory"), (["--mode", "armed"], "armed")])
+def test_messages_carry_the_mode(gridbrake, tmp_path, words, mode):
+    code, out, _ = gridbrake("replay", CASE39, written(tmp_path, [TRIP]), *words)
+    messages = [json.loads(line) for line in out.splitlines()]
+    assert code == 0
+    assert {(m["type"], m["mode"]) for m in messages} == {("alert", mode), ("command", mode)}
+
+
+def test_a_windows_recording_gives_the_same_bytes(gridbrake, tmp_path):
+    plain = gridbrake("replay", CASE39, written(tmp_path, [TRIP, RECLOSE]))
+    assert "command" in plain[1]
+    assert (
+        gridbrake("replay", CASE39, written(tmp_path, [TRIP, RECLOSE], "utf-16", "\r\n")) == plain
+    )
+
+
+def test_rejected_lines_are_reported_and_kept(gridbrake, tmp_path, caplog):
+    lines = [TRIP, "", *(f"junk {n}" for n in range(300)), TRIP]
+    kept = tmp_path / "kept.jsonl"
+    code, out, _ = gridbrake("replay", CASE39, written(tmp_path, lines), "--rejected", kept)
+    records = [json.loads(line) for line in kept.read_text().splitlines()]
+    assert (code, out.count('"type":"command"')) == (0, 1)
+    assert [(r["line"], r["event"]) for r in records] == list(enumerate(lines, 1))[2:]
+    assert "line 3: malformed" in caplog.text
+    assert "301 (300 malformed, 1 duplicate)" in caplog.text
+
+
+def test_a_line_judged_after_the_longest_look_ahead_is_still_kept(gridbrake, tmp_path):
+    lines = [TRIP, TRIP.replace('"time": 1', '"time": 1e9'), *["junk"] * 500]
+    kept = tmp_path / "kept.jsonl"
+    gridbrake("replay", CASE39, written(tmp_path, lines), "--rejected", kept)
+    assert [json.loads(line)["event"] for line in kept.read_text().splitlines()] == lines[1:]
+
+
+def test_the_recording_is_never_overwritten(gridbrake, tmp_path):
+    events = written(tmp_path, [TRIP])
+    assert gridbrake("replay", CASE39, events, "--rejected", events)[0] == 2
+    assert events.read_text() == TRIP
+
+
+@pytest.mark.parametrize("ending", ["interrupt", "closed pipe"])
+def test_standard_input_is_streamed_and_ends_quietly(ending):
+    command = [sys.executable, "-m", "gridbrake_streams", "replay", CASE39, "-"]
+    with subprocess.Popen(
+        command,
+        stdin=PIPE,
+        stdout=PIPE,
+        stderr=PIPE,
+        text=True,
+        # A test run in the background would pass on its own deafness to Ctrl-C.
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    ) as process:
+        later = [TRIP.replace('"time": 1', f'"time": 1.{n}') for n in range(4)]
+        print(*later, sep="\n", file=process.stdin, flush=True)
+        assert json.loads(process.stdout.readline())["type"] == "alert"
+        if ending == "interrupt":
+            process.send_signal(signal.SIGINT)
+        else:
+            process.stdout.close()
+            print(RECLOSE, file=process.stdin)
+            process.stdin.close()
+        assert process.wait(60) == (130 if ending == "interrupt" else 141)
+        assert process.stderr.read() == ""
