@@ -39,6 +39,12 @@ class Flow:
         return self.end_voltage_pu * self.current_pu.conj()
 
     @cached_property
+    def across_pu(self) -> Complexes:
+        """The part of each end's power that depends on the voltage at the other end."""
+        ends = self.end_voltage_pu
+        return ends * (self.network.mutual_pu * ends[::-1]).conj()
+
+    @cached_property
     def limited_pu(self) -> Complexes:
         """The quantity whose magnitude the grid's kind of limit applies to."""
         if self.grid.limit == "current":

@@ -1,0 +1,114 @@
+"""Exact AC sensitivities around a solved flow, from the power flow's own factor.
+
+The quantities of a flow form one vector: the limited quantity at every from end, then at every
+to end (complex, in MVA at nominal voltage), every bus voltage (pu), and every reference's MW.
+"""
+
+import numpy as np
+
+from gridbrake.arrays import Complexes, Floats, Indices
+from gridbrake.physics.flow import Flow
+from gridbrake.physics.jacobian import Jacobian
+
+
+def quantities(flow: Flow) -> Complexes:
+    references = flow.network.islands.references
+    limited_mva = _as_limited(flow, flow.power_pu) * flow.grid.base_mva
+    return np.concatenate([limited_mva.ravel(), flow.vm_pu, flow.unit_mw[references]])
+
+
+def _as_limited(flow: Flow, power: Complexes) -> Complexes:
+    """A current is taken against its own bus's voltage, so a common rotation leaves it alone."""
+    if flow.grid.limit == "current":
+        vm_pu = flow.vm_pu.take(flow.grid.branches.buses)
+        return power / np.where(vm_pu > 0, vm_pu, 1.0)
+    return power if flow.grid.limit == "mva" else power.real + 0j
+
+
+class Sensitivity:
+    """The references take up every change of injection, and the change in losses."""
+
+    def __init__(self, jacobian: Jacobian, flow: Flow) -> None:
+        self._jacobian = jacobian
+        self.flow = flow
+        self._ends = 2 * len(flow.grid.branches)
+        self._first_reference = self._ends + len(flow.grid.buses)
+        self._reference_buses = flow.grid.units.bus[flow.network.islands.references]
+
+    def by_injection(self, which: Indices, directions: Complexes) -> Floats:
+        """Change of each quantity, along its direction, per MW and per Mvar put in at each bus.
+
+        One transposed solve a row. Column 2i is for MW at bus i, and 2i+1 for Mvar.
+        """
+        flow = self.flow
+        gradients = np.zeros((len(which), 2 * len(flow.grid.buses)))
+        direct = []
+        is_end = which < self._ends
+        self._fill_ends(gradients, np.flatnonzero(is_end), which[is_end], directions[is_end])
+        for row in np.flatnonzero(~is_end):
+            sign = directions[row].real
+            if which[row] < self._first_reference:
+                bus = which[row] - self._ends
+                gradients[row, 2 * bus + 1] = sign * flow.vm_pu[bus] / flow.grid.base_mva
+            else:
+                bus = self._reference_buses[which[row] - self._first_reference]
+                buses, by_angle, by_magnitude = self._bus_mw_gradient(bus)
+                gradients[row, 2 * buses] = sign * by_angle
+                gradients[row, 2 * buses + 1] = sign * by_magnitude
+                direct.append((row, 2 * bus, -sign))
+        self._jacobian.move_to(flow.network, flow.voltage_pu)
+        result = self._jacobian.factor.solve_transposed(gradients)
+        result *= flow.network.free_weight
+        for row, column, change in direct:
+            result[row, column] = change
+        return result
+
+    def change(self, injection_mva: Complexes) -> Complexes:
+        """First-order change of every quantity for one change of injections. One solve."""
+        flow, network, base_mva = self.flow, self.flow.network, self.flow.grid.base_mva
+        self._jacobian.move_to(network, flow.voltage_pu)
+        step = self._jacobian.factor.solve(injection_mva.view(float) * network.free_weight)
+        step /= base_mva
+        relative = step[1::2] + 1j * step[0::2]
+        at_ends = relative.take(flow.grid.branches.buses)
+        by_near_magnitude = self._by_near_magnitude(flow.power_pu, flow.across_pu)
+        power = by_near_magnitude * at_ends.real
+        power += flow.across_pu * (at_ends[::-1].conj() + 1j * at_ends.imag)
+        reference_mw = [
+            base_mva * (by_angle @ step[2 * buses] + by_magnitude @ step[2 * buses + 1])
+            - injection_mva[bus].real
+            for bus in self._reference_buses
+            for buses, by_angle, by_magnitude in [self._bus_mw_gradient(bus)]
+        ]
+        limited_mva = _as_limited(flow, power) * base_mva
+        return np.concatenate([limited_mva.ravel(), flow.vm_pu * step[1::2], reference_mw])
+
+    def _fill_ends(
+        self, gradients: Floats, rows: Indices, which: Indices, directions: Complexes
+    ) -> None:
+        flow = self.flow
+        side, branch = np.divmod(which, len(flow.grid.branches))
+        near, far = flow.grid.branches.buses[side, branch], flow.grid.branches.buses[1 - side, branch]
+        power, across = flow.power_pu[side, branch], flow.across_pu[side, branch]
+        by_near_magnitude = self._by_near_magnitude(power, across)
+        weight = directions.conj()
+        if flow.grid.limit == "current":
+            weight = weight / flow.vm_pu[near]
+        elif flow.grid.limit == "mw":
+            weight = weight.real + 0j
+        turned = weight * across
+        gradients[rows, 2 * near] = -turned.imag
+        gradients[rows, 2 * near + 1] = (weight * by_near_magnitude).real
+        gradients[rows, 2 * far] += turned.imag
+        gradients[rows, 2 * far + 1] += turned.real
+
+    def _by_near_magnitude(self, power: Complexes, across: Complexes) -> Complexes:
+        return (power if self.flow.grid.limit == "current" else 2 * power) - across
+
+    def _bus_mw_gradient(self, bus: int) -> tuple[Indices, Floats, Floats]:
+        """A reference's own angle and magnitude are held, so only its neighbours count."""
+        network, voltage = self.flow.network, self.flow.voltage_pu
+        entries = np.s_[network.pattern.pointers[bus] : network.pattern.pointers[bus + 1]]
+        buses = network.pattern.columns[entries]
+        terms = voltage[bus] * (network.admittance.data[entries] * voltage[buses]).conj()
+        return buses, terms.imag, terms.real

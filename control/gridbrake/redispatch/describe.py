@@ -1,0 +1,104 @@
+"""Turning a verified result into the plan that people and actuators read."""
+
+import numpy as np
+
+from gridbrake.physics.flow import Flow
+from gridbrake.plan import Action, Overload, Plan, Status
+from gridbrake.redispatch.check import DECIMALS, OUTPUT_TOLERANCE_MW, Verdict
+from gridbrake.redispatch.problem import Problem
+
+_MOST_NAMED = 5
+
+
+def describe(problem: Problem, verdict: Verdict) -> Plan:
+    grid, before, after = problem.grid, problem.before, verdict.flow
+    actions = _actions(problem, verdict)
+    overloaded = np.flatnonzero(before.loading > 1)
+    overloaded = overloaded[np.argsort(-before.loading[overloaded], kind="stable")]
+    remaining = tuple(grid.branches.ids[row] for row in overloaded if after.loading[row] > 1)
+    status: Status = "partial" if remaining else "cleared" if len(overloaded) else "secure"
+    move_mw = np.abs(verdict.move_mw)
+    moving = move_mw > OUTPUT_TOLERANCE_MW
+    return Plan(
+        status=status,
+        actions=actions,
+        cost=round(verdict.cost, DECIMALS),
+        shed_mw=round(float(verdict.shed_mw.sum()), DECIMALS),
+        max_loading_percent=_percent(after.loading.max(initial=0.0)),
+        moved_mw=round(float(move_mw.sum()), DECIMALS),
+        ramp_s=round(60 * float((move_mw[moving] / grid.units.ramp_mw_per_min[moving]).max(initial=0)), 1),
+        dead_load_mw=round(before.dead_load_mw, DECIMALS),
+        overloads=tuple(
+            Overload(grid.branches.ids[row], _percent(before.loading[row]), _percent(after.loading[row]))
+            for row in overloaded
+        ),
+        remaining=remaining,
+        strategy=problem.settings.strategy,
+        reason=_reason(problem, remaining),
+        notes=(*_margin_notes(problem, after), *_state_notes(after)),
+    )
+
+
+def _percent(loading: float) -> float:
+    return round(100 * float(loading), 3)
+
+
+def _actions(problem: Problem, verdict: Verdict) -> tuple[Action, ...]:
+    grid, before = problem.grid, problem.before
+    now_mw = before.unit_mw
+    # Falling losses can let a slack's scheduled move pass a limit that its output keeps.
+    to_mw = (now_mw + verdict.move_mw).clip(*problem.output_range_mw)
+    least_mw = np.zeros(len(now_mw))
+    least_mw[before.network.islands.slacks] = OUTPUT_TOLERANCE_MW  # the others' rounding
+    changes = [
+        (grid.units.ids[row], now_mw[row], to_mw[row])
+        for row in np.flatnonzero(np.abs(to_mw - now_mw) > least_mw)
+    ] + [
+        (grid.loads.ids[row], before.point.load_mw[row], verdict.flow.point.load_mw[row])
+        for row in np.flatnonzero(verdict.shed_mw)
+    ]
+    return tuple(
+        Action(element, round(float(old), DECIMALS), round(float(new), DECIMALS) + 0.0)
+        for element, old, new in changes
+    )
+
+
+def _reason(problem: Problem, remaining: tuple[str, ...]) -> str:
+    if not remaining:
+        return ""
+    if problem.out_of_time():
+        return f"the deadline passed before {_some(remaining)} could be cleared"
+    return (
+        f"no move within the limits on units, ramps ({problem.settings.horizon_s:.0f} s), "
+        f"shedding, voltages and other branches was found to clear {_some(remaining)}"
+    )
+
+
+def _margin_notes(problem: Problem, after: Flow) -> list[str]:
+    short = np.flatnonzero((after.loading > problem.wanted_loading + 1e-4) & (after.loading <= 1))
+    if not len(short):
+        return []
+    named = _some(tuple(problem.grid.branches.ids[row] for row in short))
+    return [f"the {problem.settings.target_percent:g}% target was given up on {named}"]
+
+
+def _state_notes(flow: Flow) -> list[str]:
+    grid, islands, units = flow.grid, flow.network.islands, flow.grid.units
+    notes = []
+    if not np.isfinite(grid.rating_pu).any():
+        notes.append("no branch has a rating, so no overload can be seen")
+    if len(islands.slacks) > 1:
+        notes.append(f"the grid runs as {len(islands.slacks)} islands")
+    for row in islands.references:
+        output_mw, low, high = flow.unit_mw[row], units.min_mw[row], units.max_mw[row]
+        if not low - OUTPUT_TOLERANCE_MW <= output_mw <= high + OUTPUT_TOLERANCE_MW:
+            notes.append(
+                f"{units.ids[row]} balances its island at {output_mw:.1f} MW, "
+                f"outside its {low:g} to {high:g} MW"
+            )
+    return notes
+
+
+def _some(ids: tuple[str, ...]) -> str:
+    more = f" and {len(ids) - _MOST_NAMED} more" if len(ids) > _MOST_NAMED else ""
+    return ", ".join(ids[:_MOST_NAMED]) + more

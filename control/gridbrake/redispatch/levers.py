@@ -1,0 +1,96 @@
+"""What a plan can pull: a unit up, a unit down, a load off. Each is a column of the LP."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from gridbrake.arrays import Complexes, Flags, Floats, Indices
+from gridbrake.grid.model import SHED_PRICE, UNIT_PRICE
+from gridbrake.physics.network import sum_at
+from gridbrake.redispatch.check import Verdict
+from gridbrake.redispatch.problem import Problem
+
+# A free lever would be pulled for nothing.
+_LEAST_WEIGHT = 1e-4
+
+
+@dataclass(frozen=True, eq=False)
+class Levers:
+    problem: Problem
+    element: Indices  # units first, then loads
+    injection: Complexes  # MVA put in at the bus per MW of pull
+    weight: Floats  # the price, scaled so that the dearest unit's is 1
+    most_mw: Floats
+
+    def __len__(self) -> int:
+        return len(self.element)
+
+    @cached_property
+    def bus(self) -> Indices:
+        grid = self.problem.grid
+        return np.concatenate([grid.units.bus, grid.loads.bus])[self.element]
+
+    @cached_property
+    def sheds(self) -> Flags:
+        return self.element >= len(self.problem.grid.units)
+
+    @cached_property
+    def balance(self) -> Floats:
+        """One row an island: its scheduled moves sum to zero."""
+        island = self.problem.before.network.islands.of_bus[self.bus]
+        return (np.unique(island)[:, None] == island) * self.injection.real
+
+    def only(self, kept: Flags) -> "Levers":
+        columns = (self.element, self.injection, self.weight, self.most_mw)
+        return Levers(self.problem, *(column[kept] for column in columns))  # type: ignore[arg-type]
+
+    def effect(self, by_injection: Floats) -> Floats:
+        """Turn rows by bus injection into rows by lever."""
+        effect = by_injection.take(2 * self.bus, axis=1) * self.injection.real
+        if self.sheds.any():
+            effect += by_injection.take(2 * self.bus + 1, axis=1) * self.injection.imag
+        return effect
+
+    def bus_injection_mva(self, pull_mw: Floats) -> Complexes:
+        return sum_at(self.bus, self.injection * pull_mw, len(self.problem.grid.buses))
+
+    def changes_mw(self, pull_mw: Floats) -> tuple[Floats, Floats]:
+        """Each unit's move and each load's shedding."""
+        grid = self.problem.grid
+        count = len(grid.units)
+        change_mw = np.bincount(self.element, self.injection.real * pull_mw, count + len(grid.loads))
+        return change_mw[:count].astype(float), change_mw[count:].astype(float)
+
+    def pull_mw(self, verdict: Verdict) -> Floats:
+        change_mw = np.concatenate([verdict.move_mw, verdict.shed_mw])[self.element]
+        return np.maximum(change_mw * self.injection.real, 0.0)
+
+
+def all_levers(problem: Problem) -> Levers:
+    """Every lever in an island that has an overload."""
+    grid, before = problem.grid, problem.before
+    units, loads, point = grid.units, grid.loads, before.point
+    of_bus = before.network.islands.of_bus
+    troubled = np.zeros(len(of_bus), bool)
+    troubled[of_bus[grid.branches.buses[0, before.loading > 1]]] = True
+    down_mw, up_mw = problem.move_range_mw * [[-1], [1]]
+    unit_useful, load_useful = troubled[of_bus[units.bus]], troubled[of_bus[loads.bus]]
+    up = np.flatnonzero(unit_useful & (up_mw > 0))
+    down = np.flatnonzero(unit_useful & (down_mw > 0))
+    shed = np.flatnonzero(load_useful & (problem.most_shed_mw > 0))
+    unit_weight = np.concatenate([units.price_up[up], units.price_down[down]])
+    dearest = unit_weight.max(initial=0.0) or 1.0
+    shed_weight = np.maximum(loads.price[shed] / dearest, _LEAST_WEIGHT)
+    # Prices rank the loads among themselves, but never bring one near the price of generation.
+    least = SHED_PRICE / UNIT_PRICE
+    shed_weight *= least / shed_weight.min(initial=least)
+    return Levers(
+        problem,
+        element=np.concatenate([up, down, len(units) + shed]),
+        injection=np.concatenate(
+            [np.ones(len(up)), -np.ones(len(down)), 1 + 1j * point.load_mvar[shed] / point.load_mw[shed]]
+        ),
+        weight=np.concatenate([np.maximum(unit_weight / dearest, _LEAST_WEIGHT), shed_weight]),
+        most_mw=np.concatenate([up_mw[up], down_mw[down], problem.most_shed_mw[shed]]),
+    )

@@ -1,0 +1,138 @@
+"""The problem made linear around one solved state, with only the rows that turn out to matter."""
+
+from dataclasses import dataclass
+
+import highspy
+import numpy as np
+
+from gridbrake.arrays import Complexes, Flags, Floats, Indices
+from gridbrake.physics.flow import Flow
+from gridbrake.physics.sensitivity import Sensitivity
+from gridbrake.redispatch.levers import Levers
+from gridbrake.redispatch.lp import Programme
+from gridbrake.redispatch.watch import Watch
+
+_FIRST_ROWS = 12
+_MOST_PASSES = 25
+_NEW_DIRECTION = 2e-3  # share of a limit that the present rows must miss to earn another
+_ALIGNED = 0.995
+# Branches are aimed a little inside their limits, so that the next AC check passes. The share of
+# the cost that this may take, and the least and most that it is as a share of the rating:
+_BACKOFF_BUDGET = 0.002
+_BACKOFF = (2e-6, 5e-4)
+
+
+@dataclass(frozen=True, eq=False)
+class State:
+    """How far each lever is pulled, and the watched values that this gives or should give."""
+
+    pull_mw: Floats
+    values: Complexes
+    sizes: Floats
+
+
+class LinearModel:
+    """A row bounds one quantity along one direction: a tangent to a branch's circle of MVA."""
+
+    def __init__(
+        self,
+        solver: highspy.Highs,
+        levers: Levers,
+        watch: Watch,
+        penalties: Floats,
+        flow: Flow,
+        centre: State,
+        radius_mw: float,
+        known_columns: Flags,
+        backoff: float,
+    ) -> None:
+        self._levers, self._watch, self._penalties = levers, watch, penalties
+        self._sensitivity = Sensitivity(levers.problem.power_flow.jacobian, flow)
+        self._anchor = centre  # the last state known from AC
+        self.backoff = backoff
+        self._which: Indices = np.zeros(0, np.intp)
+        self._directions: Complexes = np.zeros(0, complex)
+        bounds = (centre.pull_mw + [[-radius_mw], [radius_mw]]).clip(0.0, levers.most_mw)
+        start = known_columns | (centre.pull_mw > 0)
+        self._programme = Programme(solver, levers.weight, bounds, levers.balance, start)
+
+    @property
+    def binding(self) -> Indices:
+        return np.unique(self._which[self._programme.duals > 0])
+
+    def propose(self, watched: Indices) -> State:
+        """The best step by the linear model, once it breaks no limit that has no row."""
+        anchor = self._anchor
+        self._add_rows(np.union1d(watched, self._missed(anchor, _FIRST_ROWS)), anchor)
+        for done in range(1, _MOST_PASSES + 1):
+            state = self._solve()
+            missed = self._missed(state, _FIRST_ROWS * done)
+            if not len(missed) or done == _MOST_PASSES or self._levers.problem.out_of_time():
+                break
+            self._add_rows(missed, state)
+        return state
+
+    def correct(self, found: State) -> State:
+        """Solve again with the same rows, moved by what the AC check found."""
+        self._anchor = found
+        self._programme.set_limits(self._limits(self._which, self._directions, self._programme.rows))
+        return self.propose(self._which[:0])
+
+    def as_seen(self, state: State) -> Floats:
+        """The sizes of a proposal's quantities, taking those with rows as the rows see them."""
+        sizes = state.sizes.copy()
+        sizes[self._which] = 0.0
+        along = (state.values[self._which] * self._directions.conj()).real
+        np.maximum.at(sizes, self._which, along)
+        return sizes
+
+    def _solve(self) -> State:
+        levers, watch, anchor = self._levers, self._watch, self._anchor
+        pull_mw = self._programme.solve()
+        on_branch = self._which < watch.ends
+        worth = (self._programme.duals * watch.limits[1, self._which]) @ on_branch
+        if worth > 0:
+            affordable = _BACKOFF_BUDGET * (levers.weight @ pull_mw) / worth
+            self.backoff = min(max(affordable, _BACKOFF[0]), _BACKOFF[1])
+        change = self._sensitivity.change(levers.bus_injection_mva(pull_mw - anchor.pull_mw))
+        values = anchor.values + change * watch.scale
+        return State(pull_mw, values, np.abs(values))
+
+    def _missed(self, state: State, most: int) -> Indices:
+        """The worst of the quantities that are over their limit in a direction with no row."""
+        watch = self._watch
+        over = np.flatnonzero(state.sizes > watch.allowed)
+        if not len(over):
+            return over
+        along = (state.values[self._which] * self._directions.conj()).real
+        seen = np.where(over[:, None] == self._which, along, -np.inf).max(axis=1, initial=-np.inf)
+        over = over[state.sizes[over] > seen + _NEW_DIRECTION * watch.limits[0, over]]
+        if len(over) > most:
+            share = state.sizes[over] / np.maximum(watch.allowed[over], 1e-9)
+            over = over[np.argsort(-share, kind="stable")[:most]]
+        return over
+
+    def _add_rows(self, which: Indices, state: State) -> None:
+        if not len(which):
+            return
+        watch, sizes = self._watch, state.sizes[which]
+        directions = np.where(sizes > 0, state.values[which], 1) / np.where(sizes > 0, sizes, 1)
+        rows = self._levers.effect(self._sensitivity.by_injection(which, directions))
+        rows *= watch.scale[which, None]
+        wanted, rated, worst = watch.limits[:, which]
+        widths = np.array([rated - wanted, worst - rated, np.full(len(which), np.inf)]).T
+        limits = self._limits(which, directions, rows)
+        self._programme.add_rows(rows, limits, widths, self._penalties)
+        self._which = np.concatenate([self._which, which])
+        self._directions = np.concatenate([self._directions, directions])
+
+    def _limits(self, which: Indices, directions: Complexes, rows: Floats) -> Floats:
+        watch, anchor = self._watch, self._anchor
+        along, sizes = (anchor.values[which] * directions.conj()).real, anchor.sizes[which]
+        along = np.where(along > _ALIGNED * sizes, sizes, along)
+        wanted = watch.limits[0, which]
+        inside = self.backoff * watch.limits[1, which] * (which < watch.ends)
+        room = wanted - np.abs(watch.at_start[which])
+        inside = np.where(room >= 0, np.minimum(inside, room), inside)
+        limits: Floats = wanted - inside - along + rows @ anchor.pull_mw
+        return limits

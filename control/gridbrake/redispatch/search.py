@@ -1,0 +1,125 @@
+"""Sequential linear programming: propose, check in AC, correct, and keep the best verified plan."""
+
+from dataclasses import dataclass
+
+import highspy
+import numpy as np
+
+from gridbrake.arrays import Floats, Indices
+from gridbrake.redispatch.check import Verdict, check
+from gridbrake.redispatch.levers import Levers
+from gridbrake.redispatch.linear import LinearModel, State
+from gridbrake.redispatch.lp import NoSolutionError
+from gridbrake.redispatch.watch import Watch
+
+_MOST_ROUNDS = 40
+_MOST_CORRECTIONS = 4
+_COST_GAP = 0.005
+_PENALTY_GAP = 0.002
+_LEAST_RADIUS_MW = 0.002
+_FIRST_BACKOFF = 1e-4
+_MARGIN_PENALTY = 200.0  # so a unit moves for margin only if it is at least 1% effective
+_BREACH_FACTOR = 3.0  # a new violation weighs this much more than an old overload
+
+
+@dataclass(frozen=True, eq=False)
+class _Trial:
+    verdict: Verdict
+    state: State
+    cost: float
+    penalty: float
+    passed: Floats  # how many quantities pass each kind of limit
+
+    @property
+    def merit(self) -> float:
+        return self.cost + self.penalty
+
+    @property
+    def rank(self) -> tuple[bool, bool, float]:
+        return not self.verdict.safe, not self.verdict.cleared, self.merit
+
+
+class Search:
+    """`patience` is how many MW of the dearest lever are worth one MW less of overload."""
+
+    def __init__(self, solver: highspy.Highs, levers: Levers, watch: Watch, patience: float) -> None:
+        self._solver, self._levers, self._watch = solver, levers, watch
+        overload = max(patience * levers.weight.max(initial=1.0), 2 * _MARGIN_PENALTY)
+        self._penalties = np.array([_MARGIN_PENALTY, overload, _BREACH_FACTOR * overload])
+        self._added_penalties = np.diff(self._penalties, prepend=0.0)
+
+    def improve(self, start: Verdict, *, must_clear: bool = False) -> Verdict:
+        """The best plan found from `start`. With `must_clear`, stop once none seems to clear."""
+        levers, watch = self._levers, self._watch
+        centre = best = self._trial(start)
+        watched: Indices = np.zeros(0, np.intp)
+        known = ~np.isfinite(levers.most_mw)
+        radius_mw, backoff = np.inf, _FIRST_BACKOFF
+        for _ in range(_MOST_ROUNDS if len(levers) else 0):
+            if levers.problem.out_of_time() or radius_mw < _LEAST_RADIUS_MW:
+                break
+            model = LinearModel(
+                self._solver,
+                levers,
+                watch,
+                self._penalties,
+                centre.verdict.flow,
+                centre.state,
+                radius_mw,
+                known,
+                backoff,
+            )
+            try:
+                proposal = model.propose(watched)
+                promised, passed = self._promise(proposal, model)
+                if self._settled(centre, promised, passed):
+                    break
+                if must_clear and passed[1] and not best.verdict.cleared:
+                    break
+                trials = self._follow(model, proposal, centre, passed)
+            except NoSolutionError:
+                break
+            best = min([best, *trials], key=lambda trial: trial.rank)
+            watched, backoff = model.binding, model.backoff
+            known |= proposal.pull_mw > 0
+            step_mw = np.abs(proposal.pull_mw - centre.state.pull_mw).max()
+            reached = min([centre, *trials], key=lambda trial: trial.merit)
+            achieved = (centre.merit - reached.merit) / max(centre.merit - promised, 1e-12)
+            if achieved < 0.3:
+                radius_mw = step_mw * (0.25 if reached is centre else 0.5)
+            elif achieved > 0.75:
+                radius_mw *= 2
+            centre = reached
+        return best.verdict
+
+    def _follow(
+        self, model: LinearModel, proposal: State, centre: _Trial, expected: Floats
+    ) -> list[_Trial]:
+        """Check a proposal, and correct it for as long as that brings it nearer to its promise."""
+        problem = self._levers.problem
+        trials: list[_Trial] = []
+        near = centre.verdict.flow
+        while verdict := check(problem, *self._levers.changes_mw(proposal.pull_mw), near):
+            trials.append(trial := self._trial(verdict))
+            kept_promise = verdict.safe and (trial.passed <= expected).all()
+            stalled = len(trials) > 1 and trial.penalty > 0.7 * trials[-2].penalty
+            if kept_promise or stalled or len(trials) > _MOST_CORRECTIONS or problem.out_of_time():
+                break
+            proposal, near = model.correct(trial.state), verdict.flow
+        return trials
+
+    def _trial(self, verdict: Verdict) -> _Trial:
+        values = self._watch.values(verdict.flow)
+        state = State(self._levers.pull_mw(verdict), values, np.abs(values))
+        excess, passed = self._watch.excess(state.sizes)
+        cost = float(self._levers.weight @ state.pull_mw)
+        return _Trial(verdict, state, cost, float(self._added_penalties @ excess), passed)
+
+    def _promise(self, proposal: State, model: LinearModel) -> tuple[float, Floats]:
+        excess, passed = self._watch.excess(model.as_seen(proposal))
+        return float(self._levers.weight @ proposal.pull_mw + self._added_penalties @ excess), passed
+
+    def _settled(self, centre: _Trial, promised: float, passed: Floats) -> bool:
+        worthwhile = _COST_GAP * centre.cost + _PENALTY_GAP * centre.penalty
+        as_good = centre.verdict.safe and bool((centre.passed <= passed).all())
+        return as_good and centre.merit - promised <= worthwhile

@@ -1,0 +1,113 @@
+import importlib.util
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from gridbrake.physics import factor
+from gridbrake.physics.powerflow import PowerFlow
+from tests.grids import case, edited, tripped
+from tests.oracle import Oracle
+from tests.support import case_path, shared_path
+
+OUTAGES = {
+    "case39": [13, 9],
+    "case118": [8, 33],
+    "case300": [100],
+    "case_ACTIVSg500": [10, 27],
+    "case1354pegase": [87, 594, 1318],
+    "case_ACTIVSg2000": [1225, 2355, 2769],
+    "case2869pegase": [1479, 3218, 3753],
+    "case9241pegase": [2303, 9950, 13230],
+}
+
+
+@pytest.fixture(scope="module")
+def referee():
+    spec = importlib.util.spec_from_file_location("referee", shared_path("referee/referee.py"))
+    module = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(module)
+    return module
+
+
+@pytest.mark.parametrize("name", OUTAGES)
+def test_agrees_with_the_referee_before_and_after_outages(name, referee):
+    grid = case(name)
+    power_flow = PowerFlow(grid)
+    base = power_flow.solve(grid.point)
+    after = power_flow.solve(tripped(grid, *(f"branch:{k}" for k in OUTAGES[name])), base)
+    for flow, trips in ((base, []), (after, OUTAGES[name])):
+        expected = referee.Case(str(case_path(name)), trips).before()
+        assert abs(flow.voltage_pu - expected.v).max() < 1e-6
+        assert abs(flow.loading - expected.loading).max() < 1e-6
+
+
+@pytest.mark.parametrize("limit", ["mva", "mw", "current"])
+def test_unit_and_branch_outage_agree_with_the_oracle(limit):
+    grid = case("case39", limit)
+    flow = PowerFlow(grid).solve(tripped(grid, "gen:5", "branch:13"))
+    oracle = Oracle("case39").trip("gen:5", "branch:13")
+    assert abs(flow.voltage_pu - oracle.solve().voltage_pu).max() < 1e-6
+    assert flow.unit_mw == pytest.approx(oracle.solve().unit_mw, abs=1e-4)
+    assert flow.loading == pytest.approx(oracle.loading(limit), abs=1e-6)
+
+
+def test_superlu_gives_the_same_voltages_where_klu_is_missing(monkeypatch):
+    monkeypatch.setattr(factor, "find_spec", lambda name: None)
+    grid = case("case300")
+    power_flow = PowerFlow(grid)
+    assert isinstance(power_flow.jacobian.factor, factor.SuperLuFactor)
+    flow = power_flow.solve(grid.point)
+    assert abs(flow.voltage_pu - Oracle("case300").solve().voltage_pu).max() < 1e-6
+
+
+def test_an_island_with_units_gets_its_own_reference():
+    grid = case("case39")
+    flow = PowerFlow(grid).solve(tripped(grid, "16-19"))
+    assert [grid.units.ids[row] for row in flow.network.islands.slacks] == ["gen:2", "gen:4"]
+    assert flow.dead_load_mw == 0
+    # Units 4 and 5 are left with the 680 MW at bus 20, and a little loss.
+    assert 680 < flow.unit_mw[3] + flow.unit_mw[4] < 690
+
+
+def test_load_cut_off_from_every_unit_is_dead():
+    grid = case("case39")
+    flow = PowerFlow(grid).solve(tripped(grid, "14-15", "15-16"))
+    assert flow.dead_load_mw == 320
+    assert flow.vm_pu[14] == 0
+
+
+def test_a_dead_bus_comes_back_on_reclosing():
+    grid = case("case39")
+    power_flow = PowerFlow(grid)
+    dark = power_flow.solve(tripped(grid, "14-15", "15-16"))
+    flow = power_flow.solve(grid.point, dark)
+    assert abs(flow.voltage_pu - Oracle("case39").solve().voltage_pu).max() < 1e-6
+
+
+def test_an_island_without_a_solution_goes_dark_and_the_rest_is_solved():
+    grid = case("case39")
+    point = tripped(grid, "16-19")
+    load_mw = point.load_mw.copy()
+    load_mw[grid.loads.ids.index("load:20")] = 50_000
+    point = replace(point, load_mw=load_mw)
+    assert PowerFlow(grid).solve(point) is None
+    assert PowerFlow(grid).solve_survivors(point).dead_load_mw == 50_000
+
+
+def test_recovers_from_a_divergence():
+    grid = case("case39")
+    power_flow = PowerFlow(grid)
+    assert power_flow.solve(replace(grid.point, load_mw=grid.point.load_mw * 5)) is None
+    flow = power_flow.solve(grid.point)
+    assert abs(flow.voltage_pu - Oracle("case39").solve().voltage_pu).max() < 1e-6
+
+
+def test_solves_from_useless_start_voltages():
+    grid = case("case1354pegase")
+    scrambled = np.exp(1j * np.random.default_rng(0).uniform(-3, 3, len(grid.buses)))
+    reference = grid.units.bus[grid.units.is_reference]
+    scrambled[reference] = grid.buses.start_voltage_pu[reference]
+    grid = edited(grid, "buses", start_voltage_pu=scrambled)
+    flow = PowerFlow(grid).solve(grid.point)
+    assert abs(flow.voltage_pu - Oracle("case1354pegase").solve().voltage_pu).max() < 1e-6

@@ -1,0 +1,36 @@
+"""Grids and outages as tests set them up."""
+
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+
+from gridbrake.grid.load import load_grid
+from tests.support import case_path
+
+
+@cache
+def case(name, limit=None):
+    return load_grid(case_path(name), limit=limit)
+
+
+def tripped(grid, *elements):
+    point = grid.point
+    for element in elements:
+        point = grid.switched(point, element, closed=False)
+    return point
+
+
+def edited(grid, table, **columns):
+    """A grid with columns of one table changed: to one value, or by a dict of id to value."""
+    old = getattr(grid, table)
+    changes = {}
+    for name, values in columns.items():
+        column = np.array(getattr(old, name))
+        if isinstance(values, dict):
+            for element, value in values.items():
+                column[..., old.ids.index(element)] = value
+        else:
+            column[...] = values
+        changes[name] = column
+    return replace(grid, **{table: replace(old, **changes)})
