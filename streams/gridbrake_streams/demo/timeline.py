@@ -8,7 +8,7 @@ from gridbrake.outputs import Alert, Block, Command
 from gridbrake_streams.demo.run import OUTAGE_AT_S, Run
 from gridbrake_streams.reports.text import columns, describe
 
-WIDTH = 96
+WIDTH = 100
 Entry = tuple[float, str, str]  # time, who acted, what happened
 
 

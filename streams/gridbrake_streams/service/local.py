@@ -1,6 +1,7 @@
 """The service's agents on in-process channels, with no broker."""
 
 import asyncio
+import logging
 from collections.abc import AsyncIterator, Callable, Coroutine, Mapping
 from contextlib import asynccontextmanager
 
@@ -25,6 +26,7 @@ class _NoBroker(BootStrategy):
 
 class _LocalApp(faust.App):
     BootStrategy = _NoBroker
+    logger = logging.getLogger("faust.app")  # not ours, where its chatter would show
 
     async def on_first_start(self) -> None:
         """Faust would make directories for tables here, and there are no tables."""

@@ -181,7 +181,7 @@ def test_a_report_is_acted_on_when_the_phasors_stop(grid, transfer):
     report = next(at for at, raw in enumerate(transfer) if b"breaker" in raw)
 
     async def session():
-        async with bench.running(), asyncio.timeout(60):
+        async with bench.running(), asyncio.timeout(20):
             await bench.feed([*transfer[:report], breaker(0.41, "line:17")])
             assert not bench.channels["commands"]
             bench.now += 1
