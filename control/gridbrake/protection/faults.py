@@ -41,9 +41,9 @@ class Faults:
                 self._stepped(frame),
             ]
         )
-        self.signs[:, :, rows] = np.where(frame.new, found, self.signs[:, :, rows])
-        whole = rows[self._phasors.paired(rows)]
-        self.signs[0, :, whole] = found[0].T[self._phasors.paired(rows)]
+        # The first sign belongs to both ends; the others change only at an end that reported.
+        found[1:] = np.where(frame.new, found[1:], self.signs[1:, :, rows])
+        self.signs[:, :, rows] = found
         any_sign = self.signs[:, :, rows].any(axis=(0, 1))
         self.since[rows] = np.where(any_sign, np.minimum(self.since[rows], now), np.inf)
 
@@ -72,7 +72,7 @@ class Faults:
         allowed = self._settings.differential_percent / 100 * size.sum(axis=0)
         allowed += noise + _CHARGING_ERROR * charging
         leaks = (np.abs(current[0] - explained) > allowed) & (size.max(axis=0) > noise + charging)
-        return np.where(phasors.paired(rows), leaks, self.signs[0][:, rows])
+        return np.asarray(np.where(phasors.paired(rows), leaks, self.signs[0][:, rows]))
 
     def _low_voltage(self, rows: Indices, flow: Flow) -> Flags:
         phasors, settings = self._phasors, self._settings
