@@ -36,6 +36,12 @@ class Levers:
         return self.element >= len(self.problem.grid.units)
 
     @cached_property
+    def felt(self) -> Complexes:
+        """A slack's scheduled move is bookkeeping: the power flow makes it follow the others."""
+        slacks = self.problem.before.network.islands.slacks
+        return np.where((self.element[:, None] == slacks).any(axis=1), 0, self.injection)
+
+    @cached_property
     def balance(self) -> Floats:
         """One row an island: its scheduled moves sum to zero."""
         island = self.problem.before.network.islands.of_bus[self.bus]
@@ -47,13 +53,13 @@ class Levers:
 
     def effect(self, by_injection: Floats) -> Floats:
         """Turn rows by bus injection into rows by lever."""
-        effect = by_injection.take(2 * self.bus, axis=1) * self.injection.real
+        effect = by_injection.take(2 * self.bus, axis=1) * self.felt.real
         if self.sheds.any():
-            effect += by_injection.take(2 * self.bus + 1, axis=1) * self.injection.imag
+            effect += by_injection.take(2 * self.bus + 1, axis=1) * self.felt.imag
         return effect
 
     def bus_injection_mva(self, pull_mw: Floats) -> Complexes:
-        return sum_at(self.bus, self.injection * pull_mw, len(self.problem.grid.buses))
+        return sum_at(self.bus, self.felt * pull_mw, len(self.problem.grid.buses))
 
     def changes_mw(self, pull_mw: Floats) -> tuple[Floats, Floats]:
         """Each unit's move and each load's shedding."""
