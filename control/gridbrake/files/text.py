@@ -1,0 +1,80 @@
+"""The one place where a file's bytes become text."""
+
+import codecs
+import re
+from pathlib import Path
+
+from gridbrake.errors import InputError
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_CODE_PAGES = ("cp1252", "gb18030", "cp1250", "cp1251", "big5", "cp932", "cp850", "mac_roman")
+
+
+def read_bytes(path: Path) -> bytes:
+    try:
+        return path.read_bytes()
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}") from error
+
+
+def read_text(path: Path) -> str:
+    return decode(read_bytes(path), str(path))
+
+
+def decode(data: bytes, source: str) -> str:
+    """The likeliest reading, with every line ending in a bare line feed."""
+    return readings(data, source)[0]
+
+
+def readings(data: bytes, source: str) -> list[str]:
+    """One text for Unicode; for a legacy file, one for each code page that fits, likeliest first."""
+    if encoding := _unicode_encoding(data):
+        try:
+            texts = [data.decode(encoding)]
+        except UnicodeDecodeError as error:
+            raise InputError(
+                f"{source}: byte {error.start} is not valid {encoding}; save the file as UTF-8"
+            ) from error
+    else:
+        texts = _decodable(data, ("utf-8",)) or _decodable(data, _likeliest_pages(data))
+    if "\0" in texts[0]:
+        raise InputError(f"{source}: is not a text file")
+    return [
+        text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a")
+        for text in dict.fromkeys(texts)
+    ]
+
+
+def _unicode_encoding(data: bytes) -> str | None:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    even, odd = data[0:400:2], data[1:400:2]
+    if odd.count(0) > len(odd) / 2 > even.count(0):
+        return "utf-16-le"
+    if even.count(0) > len(even) / 2 > odd.count(0):
+        return "utf-16-be"
+    return None
+
+
+def _likeliest_pages(data: bytes) -> tuple[str, ...]:
+    # Chinese characters are pairs of high bytes; accented Latin letters mostly stand alone.
+    runs = re.findall(rb"[\x80-\xff]+", data)
+    paired = sum(len(run) % 2 == 0 for run in runs)
+    return ("gb18030", *_CODE_PAGES) if paired > 0.8 * len(runs) else _CODE_PAGES
+
+
+def _decodable(data: bytes, encodings: tuple[str, ...]) -> list[str]:
+    texts = []
+    for encoding in encodings:
+        try:
+            texts.append(data.decode(encoding))
+        except UnicodeDecodeError:
+            continue
+    return texts

@@ -1,0 +1,106 @@
+"""From a MATPOWER case to the grid model."""
+
+from pathlib import Path
+
+import numpy as np
+
+from gridbrake.errors import InputError
+from gridbrake.grid.matpower.case import Case
+from gridbrake.grid.matpower.tables import CaseTable, checked_tables
+from gridbrake.grid.model import SHED_PRICE, UNIT_PRICE, Branches, Buses, Grid, Loads, Units
+from gridbrake.grid.point import OperatingPoint
+
+_PV, _REFERENCE, _ISOLATED = 2, 3, 4
+
+
+def from_case(case: Case, path: Path) -> Grid:
+    base_mva, bus, gen, branch = checked_tables(case, str(path))
+    units = _units(gen, bus)
+    running = gen["GEN_STATUS"] > 0
+    holding = running & units.regulates
+    if not holding.any():
+        raise InputError(f"{path}: no running gen stands on a bus of BUS_TYPE 2 or 3")
+    gen.refuse(holding & (gen["VG"] <= 0), "VG", "is not positive", gen["VG"])
+    count = len(bus.ids)
+    return Grid(
+        name=path.stem,
+        base_mva=base_mva,
+        limit="mva",
+        buses=_buses(bus, base_mva),
+        branches=_branches(branch, bus, base_mva),
+        units=units,
+        # Every bus has a load, since a state may report demand where the file has none.
+        loads=Loads(
+            ids=tuple(f"load:{number}" for number in bus.numbers),
+            names=("",) * count,
+            bus=np.arange(count),
+            price=np.full(count, SHED_PRICE),
+            max_shed_percent=np.full(count, 100.0),
+        ),
+        point=OperatingPoint(
+            branch_closed=branch["BR_STATUS"] > 0,
+            unit_closed=running,
+            unit_mw=gen["PG"],
+            unit_mvar=gen["QG"],
+            unit_vm_pu=np.where(gen["VG"] > 0, gen["VG"], 1.0),
+            load_closed=np.ones(count, bool),
+            load_mw=bus["PD"],
+            load_mvar=bus["QD"],
+        ),
+    )
+
+
+def _buses(bus: CaseTable, base_mva: float) -> Buses:
+    return Buses(
+        ids=bus.ids,
+        names=bus.names,
+        in_service=bus["BUS_TYPE"] != _ISOLATED,
+        base_kv=bus["BASE_KV"],
+        shunt_pu=(bus["GS"] + 1j * bus["BS"]) / base_mva,
+        fixed_demand_mva=np.zeros(len(bus.ids), complex),
+        min_vm_pu=bus["VMIN"],
+        max_vm_pu=np.where(bus["VMAX"] > 0, bus["VMAX"], np.inf),
+        start_voltage_pu=np.where(bus["VM"] > 0, bus["VM"], 1) * np.exp(1j * np.radians(bus["VA"])),
+    )
+
+
+def _branches(branch: CaseTable, bus: CaseTable, base_mva: float) -> Branches:
+    ends = np.array([branch.bus_rows("F_BUS", bus), branch.bus_rows("T_BUS", bus)])
+    series = 1 / (branch["BR_R"] + 1j * branch["BR_X"])
+    own = series + 0.5j * branch["BR_B"]
+    ratio = np.where(branch["TAP"] == 0, 1, branch["TAP"])
+    tap = ratio * np.exp(1j * np.radians(branch["SHIFT"]))
+    rating_mva = np.tile(np.where(branch["RATE_A"] > 0, branch["RATE_A"], np.inf), (2, 1))
+    from_kv, to_kv = bus["BASE_KV"][ends]
+    return Branches(
+        ids=branch.ids,
+        names=branch.names,
+        buses=ends,
+        self_pu=np.array([own / ratio**2, own]),
+        mutual_pu=np.array([-series / tap.conj(), -series / tap]),
+        open_pu=np.zeros(ends.shape, complex),
+        rating_mva=rating_mva,
+        rating_current_pu=rating_mva / base_mva,
+        is_line=(tap == 1) & (from_kv == to_kv),
+    )
+
+
+def _units(gen: CaseTable, bus: CaseTable) -> Units:
+    at = gen.bus_rows("GEN_BUS", bus)
+    count = len(at)
+    return Units(
+        ids=gen.ids,
+        names=gen.names,
+        bus=at,
+        regulates=np.isin(bus["BUS_TYPE"][at], (_PV, _REFERENCE)),
+        is_reference=bus["BUS_TYPE"][at] == _REFERENCE,
+        movable=np.ones(count, bool),
+        min_mw=np.minimum(gen["PMIN"], gen["PMAX"]),
+        max_mw=gen["PMAX"],
+        min_mvar=gen["QMIN"],
+        max_mvar=gen["QMAX"],
+        price_up=np.full(count, UNIT_PRICE),
+        price_down=np.full(count, UNIT_PRICE),
+        ramp_mw_per_min=np.full(count, np.inf),
+        reserve_mw=np.zeros(count),
+    )
