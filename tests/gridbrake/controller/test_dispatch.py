@@ -78,7 +78,7 @@ def test_silence_is_no_evidence_against_a_unit():
 
 
 def test_an_overload_that_outlasts_the_command_is_planned_again(first):
-    grown = {**ramp(first, 9, 1), "loads": {"load:4": {"p_mw": 800}}}
+    grown = {**ramp(first, 9, 1), "loads": {"load:15": {"p_mw": 520}}}
     assert [each.time for each in Run([breaker(1.0), grown]).commands] == [1, 9]
 
 
