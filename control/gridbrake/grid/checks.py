@@ -19,4 +19,6 @@ class Checker:
         if len(rows):
             value = "" if values is None else f" {values[rows[0]]:.10g}"
             others = f" (and {len(rows) - 1} more)" if len(rows) > 1 else ""
-            raise InputError(f"{self.source}: {self.ids[rows[0]]}: {field}{value} {problem}{others}")
+            raise InputError(
+                f"{self.source}: {self.ids[rows[0]]}: {field}{value} {problem}{others}"
+            )

@@ -1,6 +1,7 @@
 """Finding an element by its id, its name, or a branch's two buses."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 from gridbrake.errors import InputError
@@ -31,8 +32,54 @@ class Directory:
         for kind, ids in tables.items():
             for row, element in enumerate(ids):
                 self.by_id[element] = Element(element, kind, (row,))
+                if element.count(":") == 2:
+                    whole = element.rpartition(":")[0]
+                    earlier = self.by_id.get(whole, Element(whole, kind, ()))
+                    if earlier.kind == kind:
+                        self.by_id[whole] = Element(whole, kind, (*earlier.rows, row))
 
     def find(self, text: str) -> Element:
-        if text not in self.by_id:
-            raise InputError(f"{self._grid.name}: no element {text!r}")
-        return self.by_id[text]
+        """An id in any letter case, a branch's name, or its two buses as `6-11`."""
+        key = _plain(text)
+        if found := self.by_id.get(key):
+            return found
+        candidates = sorted(self._spellings.get(key, ()))
+        if len(candidates) == 1:
+            return self.by_id[candidates[0]]
+        if candidates:
+            raise InputError(f"{self._grid.name}: {text!r} may be {' or '.join(candidates)}")
+        branches = self._grid.branches
+        hint = f"; name one like {branches.ids[0]} or {self.label(0)}" if len(branches) else ""
+        raise InputError(f"{self._grid.name}: no element {text!r}{hint}")
+
+    def label(self, row: int) -> str:
+        """A branch's two buses, as `6-11`."""
+        return "-".join(self._bus_labels[bus] for bus in self._grid.branches.buses[:, row])
+
+    @cached_property
+    def _bus_labels(self) -> list[str]:
+        # Where pandapower buses have numbers for names, those are what people type, not indices.
+        buses = self._grid.buses
+        is_matpower = "branch:1" in self.by_id
+        if not is_matpower and any(name.isdigit() for name in buses.names):
+            return [name or bus for bus, name in zip(buses.ids, buses.names, strict=True)]
+        return [bus.removeprefix("bus:") for bus in buses.ids]
+
+    @cached_property
+    def _spellings(self) -> dict[str, set[str]]:
+        branches = self._grid.branches
+        spellings: dict[str, set[str]] = {}
+        for element, name, ends in zip(branches.ids, branches.names, branches.buses.T, strict=True):
+            if name:
+                whole = ":".join(element.split(":")[:2])
+                spellings.setdefault(_plain(name), set()).add(whole)
+            for labels in (self._bus_labels, self._grid.buses.names):
+                start, end = (labels[bus] for bus in ends)
+                if start and end:
+                    for pair in (f"{start}-{end}", f"{end}-{start}"):
+                        spellings.setdefault(_plain(pair), set()).add(element)
+        return spellings
+
+
+def _plain(text: str) -> str:
+    return "".join(text.casefold().replace("–", "-").split())

@@ -1,0 +1,68 @@
+"""From a pandapower network to the grid model."""
+
+from typing import Any
+
+import numpy as np
+from pandapower.pypower.idx_bus import BASE_KV, BS, BUS_TYPE, GS, NONE, PD, QD
+
+from gridbrake.errors import InputError
+from gridbrake.grid.model import SHED_PRICE, Buses, Grid, Loads
+from gridbrake.grid.pandapower_net.branches import read_branches
+from gridbrake.grid.pandapower_net.internal import InternalCase, flags, ids, names, numbers
+from gridbrake.grid.pandapower_net.units import read_units
+from gridbrake.grid.point import OperatingPoint
+
+
+def from_pandapower(net: Any, source: str = "") -> Grid:
+    """Read a network without changing or solving it. `source` names it in messages."""
+    source = source or str(net.name or "network")
+    try:
+        case = InternalCase(net, source)
+    except InputError:
+        raise
+    except Exception as error:  # pandapower has no one error for an inconsistent network
+        raise InputError(f"{source}: pandapower cannot model it: {error!r}") from error
+    buses = _buses(case)
+    branches, branch_closed = read_branches(case, buses)
+    units, unit_point = read_units(case)
+    if not (units.is_reference & unit_point["unit_closed"]).any():
+        raise InputError(f"{source}: no ext_grid or slack gen is in service")
+    scaling = numbers(net.load, "scaling", 1)
+    loads = Loads(
+        ids=ids(net, "load"),
+        names=names(net.load),
+        bus=case.nodes(net.load.bus),
+        price=np.full(len(net.load), SHED_PRICE),
+        max_shed_percent=np.full(len(net.load), 100.0),
+    )
+    point = OperatingPoint(
+        branch_closed=branch_closed,
+        load_closed=flags(net.load, "in_service"),
+        load_mw=numbers(net.load, "p_mw", 0) * scaling,
+        load_mvar=numbers(net.load, "q_mvar", 0) * scaling,
+        **unit_point,
+    )
+    return Grid(source, float(net.sn_mva), "current", buses, branches, units, loads, point)
+
+
+def _buses(case: InternalCase) -> Buses:
+    net, bus = case.net, case.bus[case.kept]
+    every_id = ids(net, "bus") + ids(net, "xward", ":inner") + ids(net, "trafo3w", ":star")
+    every_name = names(net.bus) + ("",) * (len(every_id) - len(net.bus))
+    min_vm_pu, max_vm_pu = np.zeros(len(bus)), np.full(len(bus), np.inf)
+    np.maximum.at(min_vm_pu, case.nodes(net.bus.index), numbers(net.bus, "min_vm_pu", 0))
+    np.minimum.at(max_vm_pu, case.nodes(net.bus.index), numbers(net.bus, "max_vm_pu", np.inf))
+    feeds = net.ext_grid[flags(net.ext_grid, "in_service")]
+    start_pu = np.ones(len(bus), complex)
+    start_pu[case.nodes(feeds.bus)] = np.exp(1j * np.radians(numbers(feeds, "va_degree", 0)))
+    return Buses(
+        ids=tuple(every_id[row] for row in case.kept),
+        names=tuple(every_name[row] for row in case.kept),
+        in_service=bus[:, BUS_TYPE] != NONE,
+        base_kv=bus[:, BASE_KV],
+        shunt_pu=(bus[:, GS] + 1j * bus[:, BS]) / net.sn_mva,
+        fixed_demand_mva=bus[:, PD] + 1j * bus[:, QD],
+        min_vm_pu=min_vm_pu,
+        max_vm_pu=max_vm_pu,
+        start_voltage_pu=start_pu,
+    )
