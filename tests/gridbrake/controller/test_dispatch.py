@@ -78,8 +78,8 @@ def test_silence_is_no_evidence_against_a_unit():
 
 
 def test_an_overload_that_outlasts_the_command_is_planned_again(first):
-    grown = {**ramp(first, 9, 1), "loads": {"load:15": {"p_mw": 520}}}
-    assert [each.time for each in Run([breaker(1.0), grown]).commands] == [1, 9]
+    shifted = {**ramp(first, 9, 1), "loads": {"load:12": {"p_mw": -100}}}
+    assert [each.time for each in Run([breaker(1.0), shifted]).commands] == [1, 9]
 
 
 def test_a_new_command_says_where_every_unit_of_the_last_one_belongs(first):
