@@ -30,7 +30,9 @@ def lightsim_flow_ms(name, trips, repeat):
     for _ in range(repeat):
         solver, voltage = NRSing_KLU(), start.copy()
         began = time.perf_counter()
-        solved = solver.compute_pf(admittance, voltage, schedule, reference, weights, pv, pq, 20, 1e-8)
+        solved = solver.compute_pf(
+            admittance, voltage, schedule, reference, weights, pv, pq, 20, 1e-8
+        )
         times_ms.append(1e3 * (time.perf_counter() - began))
         assert solved
     return float(np.median(times_ms))

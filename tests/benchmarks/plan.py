@@ -2,7 +2,7 @@
 
     python -m tests.benchmarks.plan [GRID ...]
 
-Each plan is timed by `gridbrake solve --repeat` in a process of its own, which also gives its memory.
+Each plan is timed by `gridbrake solve --repeat` in its own process, which also gives its memory.
 """
 
 import json
@@ -37,7 +37,9 @@ def main(names):
     print("| grid | outages | plan, ms | slowest plan, ms | lightsim2grid, ms | ratio | peak MB |")
     print("| --- | --- | --- | --- | --- | --- | --- |")
     for name, outages in by_grid.items():
-        plans_ms, peaks_mb = zip(*(plan_ms_and_peak_mb(name, trips) for trips in outages), strict=True)
+        plans_ms, peaks_mb = zip(
+            *(plan_ms_and_peak_mb(name, trips) for trips in outages), strict=True
+        )
         peer_ms = median(lightsim_flow_ms(name, trips, REPEAT) for trips in outages)
         print(
             f"| {name} | {len(outages)} | {median(plans_ms):.1f} | {max(plans_ms):.1f} "

@@ -54,7 +54,8 @@ class Branches(Table):
 
     @cached_property
     def by_from_bus(self) -> Indices:
-        return self.buses[0].argsort(kind="stable")
+        order: Indices = self.buses[0].argsort(kind="stable")
+        return order
 
 
 @dataclass(frozen=True, eq=False)

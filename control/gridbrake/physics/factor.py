@@ -79,7 +79,7 @@ class SuperLuFactor:
         return np.ascontiguousarray(self._lu.solve(sides.T).T)
 
     def solve_transposed(self, sides: Floats) -> Floats:
-        return np.ascontiguousarray(self._lu.solve(sides.T, "T").T)
+        return np.ascontiguousarray(self._lu.solve(sides.T, "T").T)  # type: ignore[call-overload]
 
 
 def new_factor(pointers: NDArray[np.int32], rows: NDArray[np.int32]) -> Factor:

@@ -49,7 +49,7 @@ class Flow:
         """The quantity whose magnitude the grid's kind of limit applies to."""
         if self.grid.limit == "current":
             return self.current_pu
-        return self.power_pu if self.grid.limit == "mva" else self.power_pu.real + 0j
+        return self.power_pu if self.grid.limit == "mva" else self.power_pu.real.astype(complex)
 
     @cached_property
     def end_loading(self) -> Floats:
@@ -58,7 +58,8 @@ class Flow:
 
     @cached_property
     def loading(self) -> Floats:
-        return np.maximum(self.end_loading[0], self.end_loading[1])
+        worst: Floats = np.maximum(self.end_loading[0], self.end_loading[1])
+        return worst
 
     @cached_property
     def unit_mw(self) -> Floats:

@@ -26,7 +26,7 @@ class Jacobian:
         np.multiply(network.admittance.data, voltage_pu.take(pattern.columns), out=by_magnitude)
         np.conjugate(by_magnitude, out=by_magnitude)
         by_magnitude *= voltage_pu.take(pattern.rows)
-        power_pu = voltage_pu * (network.admittance @ voltage_pu).conj()
+        power_pu = network.power_pu(voltage_pu)
         np.multiply(by_magnitude, -1j, out=by_angle)
         by_angle[pattern.diagonal] += 1j * power_pu
         by_magnitude[pattern.diagonal] += power_pu

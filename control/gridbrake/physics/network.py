@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import cast
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -64,6 +65,10 @@ class Network:
         pattern, free = self.pattern, self.free
         both = free.take(pattern.jacobian_rows) & free.take(pattern.jacobian_columns)
         return np.flatnonzero(~both), pattern.jacobian_diagonal[~free]
+
+    def power_pu(self, voltage_pu: Complexes) -> Complexes:
+        """Power that each bus injects at these voltages."""
+        return voltage_pu * cast(Complexes, self.admittance @ voltage_pu).conj()
 
     def schedule_pu(self, point: OperatingPoint) -> Complexes:
         """Power that each bus is scheduled to inject."""

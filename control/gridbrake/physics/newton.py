@@ -25,7 +25,7 @@ def iterate(
     """Return the voltages and each bus's power beyond its schedule, or None on divergence."""
     voltage, last_error, factors = start_pu, np.inf, 0
     for _ in range(_MOST_STEPS):
-        mismatch = voltage * (network.admittance @ voltage).conj() - schedule_pu
+        mismatch = network.power_pu(voltage) - schedule_pu
         residual = mismatch.view(float) * network.free_weight
         error = np.abs(residual).max()
         if error < tolerance_pu:

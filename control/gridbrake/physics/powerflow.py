@@ -73,7 +73,9 @@ class PowerFlow:
         start_pu = warm_start(network, point, earlier_pu)
         # An old factor can lead astray where full Newton steps would not.
         for reuse in (True, False):
-            found = iterate(self.jacobian, network, schedule_pu, start_pu, tolerance_pu, reuse=reuse)
+            found = iterate(
+                self.jacobian, network, schedule_pu, start_pu, tolerance_pu, reuse=reuse
+            )
             if found is not None:
                 return Flow(self.grid, point, network, *found)
         return None

@@ -22,7 +22,7 @@ def _as_limited(flow: Flow, power: Complexes) -> Complexes:
     if flow.grid.limit == "current":
         vm_pu = flow.vm_pu.take(flow.grid.branches.buses)
         return power / np.where(vm_pu > 0, vm_pu, 1.0)
-    return power if flow.grid.limit == "mva" else power.real + 0j
+    return power if flow.grid.limit == "mva" else power.real.astype(complex)
 
 
 class Sensitivity:
@@ -88,14 +88,17 @@ class Sensitivity:
     ) -> None:
         flow = self.flow
         side, branch = np.divmod(which, len(flow.grid.branches))
-        near, far = flow.grid.branches.buses[side, branch], flow.grid.branches.buses[1 - side, branch]
+        near, far = (
+            flow.grid.branches.buses[side, branch],
+            flow.grid.branches.buses[1 - side, branch],
+        )
         power, across = flow.power_pu[side, branch], flow.across_pu[side, branch]
         by_near_magnitude = self._by_near_magnitude(power, across)
         weight = directions.conj()
         if flow.grid.limit == "current":
             weight = weight / flow.vm_pu[near]
         elif flow.grid.limit == "mw":
-            weight = weight.real + 0j
+            weight = weight.real.astype(complex)
         turned = weight * across
         gradients[rows, 2 * near] = -turned.imag
         gradients[rows, 2 * near + 1] = (weight * by_near_magnitude).real

@@ -41,7 +41,9 @@ def cold_start(network: Network, point: OperatingPoint) -> Complexes | None:
     angle = np.angle(grid.buses.start_voltage_pu)
     angle[free] = 0.0
     try:
-        angle[free] = splu(laplacian[free][:, free].tocsc()).solve((power - laplacian @ angle)[free])
+        angle[free] = splu(laplacian[free][:, free].tocsc()).solve(
+            (power - laplacian @ angle)[free]
+        )
     except RuntimeError:
         return None
     return warm_start(network, point, np.exp(1j * angle))

@@ -26,10 +26,14 @@ def describe(problem: Problem, verdict: Verdict) -> Plan:
         shed_mw=round(float(verdict.shed_mw.sum()), DECIMALS),
         max_loading_percent=_percent(after.loading.max(initial=0.0)),
         moved_mw=round(float(move_mw.sum()), DECIMALS),
-        ramp_s=round(60 * float((move_mw[moving] / grid.units.ramp_mw_per_min[moving]).max(initial=0)), 1),
+        ramp_s=round(
+            60 * float((move_mw[moving] / grid.units.ramp_mw_per_min[moving]).max(initial=0)), 1
+        ),
         dead_load_mw=round(before.dead_load_mw, DECIMALS),
         overloads=tuple(
-            Overload(grid.branches.ids[row], _percent(before.loading[row]), _percent(after.loading[row]))
+            Overload(
+                grid.branches.ids[row], _percent(before.loading[row]), _percent(after.loading[row])
+            )
             for row in overloaded
         ),
         remaining=remaining,

@@ -45,7 +45,7 @@ class Levers:
     def balance(self) -> Floats:
         """One row an island: its scheduled moves sum to zero."""
         island = self.problem.before.network.islands.of_bus[self.bus]
-        return (np.unique(island)[:, None] == island) * self.injection.real
+        return np.where(np.unique(island)[:, None] == island, self.injection.real, 0.0)
 
     def only(self, kept: Flags) -> "Levers":
         columns = (self.element, self.injection, self.weight, self.most_mw)
@@ -65,7 +65,9 @@ class Levers:
         """Each unit's move and each load's shedding."""
         grid = self.problem.grid
         count = len(grid.units)
-        change_mw = np.bincount(self.element, self.injection.real * pull_mw, count + len(grid.loads))
+        change_mw = np.bincount(
+            self.element, self.injection.real * pull_mw, count + len(grid.loads)
+        )
         return change_mw[:count].astype(float), change_mw[count:].astype(float)
 
     def pull_mw(self, verdict: Verdict) -> Floats:
@@ -95,7 +97,11 @@ def all_levers(problem: Problem) -> Levers:
         problem,
         element=np.concatenate([up, down, len(units) + shed]),
         injection=np.concatenate(
-            [np.ones(len(up)), -np.ones(len(down)), 1 + 1j * point.load_mvar[shed] / point.load_mw[shed]]
+            [
+                np.ones(len(up)),
+                -np.ones(len(down)),
+                1 + 1j * point.load_mvar[shed] / point.load_mw[shed],
+            ]
         ),
         weight=np.concatenate([np.maximum(unit_weight / dearest, _LEAST_WEIGHT), shed_weight]),
         most_mw=np.concatenate([up_mw[up], down_mw[down], problem.most_shed_mw[shed]]),

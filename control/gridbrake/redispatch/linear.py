@@ -52,7 +52,7 @@ class LinearModel:
         self.backoff = backoff
         self._which: Indices = np.zeros(0, np.intp)
         self._directions: Complexes = np.zeros(0, complex)
-        bounds = (centre.pull_mw + [[-radius_mw], [radius_mw]]).clip(0.0, levers.most_mw)
+        bounds = np.add.outer([-radius_mw, radius_mw], centre.pull_mw).clip(0.0, levers.most_mw)
         start = known_columns | (centre.pull_mw > 0)
         self._programme = Programme(solver, levers.weight, bounds, levers.balance, start)
 
@@ -75,7 +75,9 @@ class LinearModel:
     def correct(self, found: State) -> State:
         """Solve again with the same rows, moved by what the AC check found."""
         self._anchor = found
-        self._programme.set_limits(self._limits(self._which, self._directions, self._programme.rows))
+        self._programme.set_limits(
+            self._limits(self._which, self._directions, self._programme.rows)
+        )
         return self.propose(self._which[:0])
 
     def as_seen(self, state: State) -> Floats:
@@ -110,13 +112,14 @@ class LinearModel:
         if len(over) > most:
             share = state.sizes[over] / np.maximum(watch.allowed[over], 1e-9)
             over = over[np.argsort(-share, kind="stable")[:most]]
-        return over
+        return np.asarray(over)
 
     def _add_rows(self, which: Indices, state: State) -> None:
         if not len(which):
             return
         watch, sizes = self._watch, state.sizes[which]
-        directions = np.where(sizes > 0, state.values[which], 1) / np.where(sizes > 0, sizes, 1)
+        directions = np.ones(len(which), complex)
+        np.divide(state.values[which], sizes, out=directions, where=sizes > 0)
         rows = self._levers.effect(self._sensitivity.by_injection(which, directions))
         rows *= watch.scale[which, None]
         wanted, rated, worst = watch.limits[:, which]

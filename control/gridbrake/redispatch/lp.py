@@ -26,7 +26,7 @@ def new_solver() -> highspy.Highs:
 class Programme:
     """Least weight · x, with x in its bounds, balance · x = 0, and each row · x ≤ its limit.
 
-    A row may exceed its limit by steps, each with a width and a penalty, so there is always an answer.
+    A row may pass its limit in steps, each with a width and a penalty, so an answer always exists.
     """
 
     def __init__(

@@ -62,7 +62,10 @@ class Planner:
             )
             dead_load_mw = 0.0 if before is None else before.dead_load_mw
             return Plan(
-                status="failed", strategy=settings.strategy, reason=reason, dead_load_mw=dead_load_mw
+                status="failed",
+                strategy=settings.strategy,
+                reason=reason,
+                dead_load_mw=dead_load_mw,
             )
         problem = pose(self._power_flow, settings, before, frozen, out_of_time)
         verdict = do_nothing(problem)

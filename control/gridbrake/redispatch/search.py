@@ -42,7 +42,9 @@ class _Trial:
 class Search:
     """`patience` is how many MW of the dearest lever are worth one MW less of overload."""
 
-    def __init__(self, solver: highspy.Highs, levers: Levers, watch: Watch, patience: float) -> None:
+    def __init__(
+        self, solver: highspy.Highs, levers: Levers, watch: Watch, patience: float
+    ) -> None:
         self._solver, self._levers, self._watch = solver, levers, watch
         overload = max(patience * levers.weight.max(initial=1.0), 2 * _MARGIN_PENALTY)
         self._penalties = np.array([_MARGIN_PENALTY, overload, _BREACH_FACTOR * overload])
@@ -117,7 +119,9 @@ class Search:
 
     def _promise(self, proposal: State, model: LinearModel) -> tuple[float, Floats]:
         excess, passed = self._watch.excess(model.as_seen(proposal))
-        return float(self._levers.weight @ proposal.pull_mw + self._added_penalties @ excess), passed
+        return float(
+            self._levers.weight @ proposal.pull_mw + self._added_penalties @ excess
+        ), passed
 
     def _settled(self, centre: _Trial, promised: float, passed: Floats) -> bool:
         worthwhile = _COST_GAP * centre.cost + _PENALTY_GAP * centre.penalty

@@ -39,10 +39,13 @@ class Watch:
         self.at_start = self.values(problem.before)
 
     def values(self, flow: Flow) -> Complexes:
-        return (quantities(flow) - self.centre) * self.scale
+        values = quantities(flow)
+        values -= self.centre
+        values *= self.scale
+        return values
 
     def excess(self, sizes: Floats) -> tuple[Floats, Floats]:
-        """The total by which each of the three limits is passed, and how many quantities pass it."""
+        """The total by which each of the three limits is passed, and by how many quantities."""
         over = np.flatnonzero(sizes > self.allowed)
         beyond = np.maximum(sizes[over] - self.tolerance[over] - self.limits[:, over], 0.0)
         return beyond.sum(axis=1), (beyond > 0).sum(axis=1)

@@ -55,7 +55,9 @@ def test_cheap_load_is_not_shed_while_generation_can_do_the_job():
 
 def test_cheap_load_is_shed_no_more_than_dear_load():
     cheap = plan_for(edited(case("case39"), "loads", price=0.001), *NEEDS_SHEDDING)
-    assert cheap.shed_mw == pytest.approx(plan_for(case("case39"), *NEEDS_SHEDDING).shed_mw, rel=0.01)
+    assert cheap.shed_mw == pytest.approx(
+        plan_for(case("case39"), *NEEDS_SHEDDING).shed_mw, rel=0.01
+    )
 
 
 def test_ramps_bound_each_move():
