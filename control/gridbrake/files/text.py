@@ -33,7 +33,7 @@ def decode(data: bytes, source: str) -> str:
 
 
 def readings(data: bytes, source: str) -> list[str]:
-    """One text for Unicode; for a legacy file, one for each code page that fits, likeliest first."""
+    """One text for Unicode; otherwise one for each code page that fits, likeliest first."""
     if encoding := _unicode_encoding(data):
         try:
             texts = [data.decode(encoding)]
