@@ -8,6 +8,8 @@ from gridbrake.files.text import read_bytes, read_text
 from gridbrake.grid.matpower.convert import from_case
 from gridbrake.grid.matpower.script import read_script
 from gridbrake.grid.model import Grid, Limit
+from gridbrake.grid.rating_table import apply_rating_table
+from gridbrake.grid.unit_table import apply_unit_table
 
 
 def load_grid(
@@ -22,12 +24,8 @@ def load_grid(
     if limit is not None:
         grid = replace(grid, limit=limit)
     if units is not None:
-        from gridbrake.grid.unit_table import apply_unit_table
-
         grid = apply_unit_table(grid, Path(units))
     if ratings is not None:
-        from gridbrake.grid.rating_table import apply_rating_table
-
         grid = apply_rating_table(grid, Path(ratings))
     return grid
 

@@ -3,6 +3,7 @@ import pandapower as pp
 import pytest
 from pandapower import networks
 
+from gridbrake.errors import InputError
 from gridbrake.grid.load import load_grid
 from gridbrake.grid.pandapower_net import from_pandapower
 from gridbrake.physics.powerflow import PowerFlow
@@ -39,3 +40,37 @@ def test_reads_saved_networks(save, name, tmp_path):
     assert_agrees(grid, grid.point, net)
     line = net.line.loc[int(grid.directory.find("6-11").id.removeprefix("line:"))]
     assert (line.from_bus, line.to_bus) == (5, 10)
+
+
+@pytest.mark.parametrize(
+    "name", ["case118", "case300", "case1354pegase", "case2869pegase", "case9241pegase"]
+)
+def test_agrees_on_large_networks(name):
+    net = getattr(networks, name)()
+    grid = from_pandapower(net)
+    assert_agrees(grid, grid.point, net)
+    net.line.loc[20, "in_service"] = False
+    assert_agrees(grid, grid.switched(grid.point, "line:20", closed=False), net)
+
+
+@pytest.mark.parametrize("limits", [False, True])
+def test_agrees_with_every_kind_of_element(limits):
+    net = networks.example_multivoltage()
+    high = net.bus.index[net.bus.vn_kv == 110][[-1, -2, -3, -4]]
+    pp.create_dcline(net, high[0], high[1], 5, 1, 0.1, 1.03, 1.03)
+    pp.create_motor(net, high[2], 2, 0.9)
+    pp.create_storage(net, high[2], 1, 10)
+    pp.create_ward(net, high[2], 1, 0.5, 0.3, 0.2)
+    net.gen["in_service"] = False
+    net.load["scaling"] = net.sgen["scaling"] = 0.9
+    net.line.loc[0, ["parallel", "df"]] = 2, 0.8
+    net.trafo.loc[0, ["tap_pos", "tap_step_degree"]] = 2, 60
+    grid = from_pandapower(net)
+    assert_agrees(grid, grid.point, net, limits)
+
+
+def test_what_is_not_modelled_is_refused_by_name():
+    net = networks.case9()
+    net.load.loc[1, "const_z_p_percent"] = 30
+    with pytest.raises(InputError, match="load:1: const_z_p_percent"):
+        from_pandapower(net)

@@ -12,7 +12,8 @@ from gridbrake.grid.matpower.case import NAME_FIELDS, NUMBER_FIELDS, Case
 
 def read_binary(data: bytes, source: str) -> Case:
     try:
-        content: dict[str, Any] = dict(loadmat(io.BytesIO(data), simplify_cells=True))
+        file: Any = io.BytesIO(data)
+        content: dict[str, Any] = dict(loadmat(file, simplify_cells=True))
     except Exception as error:  # SciPy has no one error for a damaged file
         raise InputError(
             f"{source}: is not a MAT-file of version 7 or older ({error}); save it with -v7"

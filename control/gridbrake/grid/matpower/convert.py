@@ -56,7 +56,7 @@ def _buses(bus: CaseTable, base_mva: float) -> Buses:
         names=bus.names,
         in_service=bus["BUS_TYPE"] != _ISOLATED,
         base_kv=bus["BASE_KV"],
-        shunt_pu=(bus["GS"] + 1j * bus["BS"]) / base_mva,
+        shunt_pu=np.asarray(bus["GS"] + 1j * bus["BS"], complex) / base_mva,
         fixed_demand_mva=np.zeros(len(bus.ids), complex),
         min_vm_pu=bus["VMIN"],
         max_vm_pu=np.where(bus["VMAX"] > 0, bus["VMAX"], np.inf),

@@ -19,6 +19,7 @@ from gridbrake.errors import InputError
 from gridbrake.grid.checks import Checker
 
 _UNMODELLED = ("svc", "tcsc", "ssc", "vsc", "vsc_stacked", "vsc_bipolar", "line_dc")
+_BUS_KV = ("bus", "vn_kv")
 _BUS_COLUMNS = ("bus", "from_bus", "to_bus", "hv_bus", "mv_bus", "lv_bus")
 
 
@@ -34,13 +35,13 @@ def names(table: Any) -> tuple[str, ...]:
 def numbers(table: Any, column: str, default: Any = np.nan) -> Floats:
     """A column, with the default wherever it is absent or blank."""
     if column not in table:
-        return np.zeros(len(table)) + np.asarray(default, float)
+        return np.full(len(table), default, float)
     values = table[column].astype("Float64").to_numpy(float, na_value=np.nan)
-    return np.where(np.isnan(values), default, values)
+    return np.asarray(np.where(np.isnan(values), default, values))
 
 
 def flags(table: Any, column: str, default: bool = False) -> Flags:
-    return numbers(table, column, default) != 0
+    return numbers(table, column, default).astype(bool)
 
 
 class InternalCase:
@@ -72,7 +73,8 @@ class InternalCase:
         self.kept: Indices = np.unique(self.lookups["bus"][indices])
 
     def nodes(self, bus_indices: Any) -> Indices:
-        return np.searchsorted(self.kept, self.lookups["bus"][np.asarray(bus_indices, np.intp)])
+        internal: Indices = self.lookups["bus"][np.asarray(bus_indices, np.intp)]
+        return np.searchsorted(self.kept, internal)
 
 
 def _check(net: Any, source: str) -> None:
@@ -92,5 +94,5 @@ def _check(net: Any, source: str) -> None:
             elif name == "load" and str(column).startswith("const_"):
                 dependent = active & flags(table, column)
                 refuse(dependent, column, "is not 0; voltage-dependent loads are not modelled")
-            elif column in ("p_mw", "q_mvar", "vm_pu", "vn_kv", "scaling") and name != "shunt":
+            elif column in ("p_mw", "q_mvar", "vm_pu", "scaling") or (name, column) == _BUS_KV:
                 refuse(active & ~np.isfinite(numbers(table, column)), column, "is not a number")

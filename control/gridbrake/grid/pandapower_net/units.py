@@ -13,7 +13,9 @@ from gridbrake.grid.pandapower_net.internal import InternalCase, flags, ids, nam
 def read_units(case: InternalCase) -> tuple[Units, dict[str, Any]]:
     """The units, and their fields of the operating point."""
     groups = list(_groups(case))
-    texts = {key: sum((group.pop(key) for group in groups), ()) for key in ("ids", "names")}
+    texts: dict[str, Any] = {
+        key: sum((group.pop(key) for group in groups), ()) for key in ("ids", "names")
+    }
     columns: dict[str, Any] = {
         key: np.concatenate([np.broadcast_to(g[key], len(g["bus"])) for g in groups])
         for key in groups[0]

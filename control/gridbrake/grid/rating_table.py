@@ -1,0 +1,43 @@
+"""The rating table, which replaces the model's branch ratings."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from gridbrake.arrays import Floats
+from gridbrake.files.table import Row
+from gridbrake.grid.model import Grid
+from gridbrake.grid.rows import element_rows
+
+COLUMNS = ("rating_mva", "rating_mw", "rating_ka")
+
+
+def apply_rating_table(grid: Grid, path: Path) -> Grid:
+    """A rating of 0 means none; a row with no rating keeps the model's."""
+    branches = grid.branches
+    rating_mva, rating_current_pu = branches.rating_mva.copy(), branches.rating_current_pu.copy()
+    for element, row in element_rows(grid, path, COLUMNS, ("branch",)):
+        rows = list(element.rows)
+        given_mva = _rating_mva(row, grid.buses.base_kv[branches.buses[0, rows]])
+        if given_mva is not None:
+            rating_mva[:, rows] = np.where(given_mva > 0, given_mva, np.inf)
+            rating_current_pu[:, rows] = rating_mva[:, rows] / grid.base_mva
+    branches = replace(branches, rating_mva=rating_mva, rating_current_pu=rating_current_pu)
+    return replace(grid, branches=branches)
+
+
+def _rating_mva(row: Row, from_kv: Floats) -> Floats | None:
+    given = {column: value for column in COLUMNS if (value := row.number(column)) is not None}
+    if not given:
+        return None
+    (column, value), *others = given.items()
+    if others:
+        raise row.error(others[0][0], f"is given beside {column}; give one rating")
+    if value < 0:
+        raise row.error(column, "is negative; 0 means no rating")
+    if column != "rating_ka":
+        return np.full(len(from_kv), value)
+    if not from_kv.all():
+        raise row.error(column, "needs a base voltage that the model lacks; give rating_mva")
+    return from_kv * float(np.sqrt(3) * value)
