@@ -3,7 +3,6 @@ import re
 import subprocess
 import sys
 
-
 from gridbrake_streams.demo.run import UNIT_TABLE
 
 
