@@ -44,6 +44,7 @@ class Controller:
         self._alarms = Alarms(self._watch, self._voice)
         self._dispatcher = Dispatcher(self._watch, self._guard, self._voice, settings)
         self._timeliness = Timeliness(self._watch, settings)
+        self._quiet = False  # no event since `flush`
         self._state_time = -inf
         self._states: list[State] = []  # the latest, which may come in parts
 
@@ -72,7 +73,8 @@ class Controller:
 
     def flush(self) -> list[Effect]:
         """The feed has gone quiet: stop waiting for phasors to confirm a breaker report."""
-        return self._dispatch(self._watch.faults.visible(self._watch.now), wait=False)
+        self._quiet = True
+        return self._dispatch(self._watch.faults.visible(self._watch.now))
 
     def release_all(self, time: float, reason: str) -> list[Effect]:
         return [*self._alarms.leases(self._guard.stop(time, reason), time)]
@@ -134,7 +136,7 @@ class Controller:
         return None
 
     def _react(self, event: Event) -> list[Effect]:
-        self._voice.grid_id = event.grid
+        self._voice.grid_id, self._quiet = event.grid, False
         watch = self._watch
         watch.measure()
         faulted = watch.faults.visible(watch.now)
@@ -151,11 +153,11 @@ class Controller:
         watch = self._watch
         return bool((watch.faults.since[faulted] > watch.now - self.settings.fault_wait_s).any())
 
-    def _dispatch(self, faulted: Indices, *, wait: bool = True) -> list[Effect]:
+    def _dispatch(self, faulted: Indices) -> list[Effect]:
         watch, guard = self._watch, self._guard
         if self._in_fault(faulted):
             return []
-        if wait and watch.topology.unconfirmed(watch.now, watch.frame_time):
+        if not self._quiet and watch.topology.unconfirmed(watch.now, watch.frame_time):
             return []
         unrelievable = guard.unrelievable
         effects = self._dispatcher.step()

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from unicodedata import normalize
 
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
 _PLAIN = re.compile(r"[-+]?((\d+\.?\d*|\.\d+)(e[-+]?\d+)?|inf(inity)?)", re.IGNORECASE)
@@ -33,7 +34,7 @@ def parse_number(cell: str, mark: str | None) -> float:
 
 
 def _tidy(cell: str) -> str:
-    return _SPACED.sub("", cell.strip().replace("−", "-"))
+    return _SPACED.sub("", normalize("NFKC", cell).strip().replace("−", "-"))
 
 
 def _own_mark(text: str) -> str | None:

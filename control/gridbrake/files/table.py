@@ -2,6 +2,7 @@
 
 import csv
 import io
+import logging
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -12,6 +13,7 @@ from gridbrake.errors import InputError
 from gridbrake.files.numbers import decimal_mark, parse_number
 from gridbrake.files.text import decode, read_bytes
 
+log = logging.getLogger(__name__)
 MOST_ROWS = 1_000_000
 _MOST_COLUMNS = 100
 _HEADER_WITHIN = 50
@@ -75,8 +77,10 @@ def _check_header(header: list[str], columns: Sequence[str], place: str) -> None
             raise InputError(f"{place}: the column {name!r} appears twice")
         if name not in (*columns, "note"):
             near = get_close_matches(name, columns, 1)
-            hint = f"did you mean {near[0]!r}?" if near else f"use {', '.join(columns)} or note"
-            raise InputError(f"{place}: unknown column {name[:80]!r}; {hint}")
+            if near or not set(header) & set(columns[1:]):
+                hint = f"did you mean {near[0]!r}?" if near else f"use {', '.join(columns)}"
+                raise InputError(f"{place}: unknown column {name[:80]!r}; {hint}")
+            log.warning("%s: the column %r is not read", place, name[:80])
 
 
 def _named(header: list[str], cells: list[str], place: str) -> dict[str, str]:

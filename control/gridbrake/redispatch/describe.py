@@ -39,7 +39,11 @@ def describe(problem: Problem, verdict: Verdict) -> Plan:
         remaining=remaining,
         strategy=problem.settings.strategy,
         reason=_reason(problem, remaining),
-        notes=(*_margin_notes(problem, after), *_state_notes(after)),
+        notes=(
+            *_margin_notes(problem, after),
+            *_slack_notes(problem, verdict),
+            *_state_notes(after),
+        ),
     )
 
 
@@ -50,8 +54,7 @@ def _percent(loading: float) -> float:
 def _actions(problem: Problem, verdict: Verdict) -> tuple[Action, ...]:
     grid, before = problem.grid, problem.before
     now_mw = before.unit_mw
-    # Falling losses can let a slack's scheduled move pass a limit that its output keeps.
-    to_mw = (now_mw + verdict.move_mw).clip(*problem.output_range_mw)
+    to_mw = now_mw + verdict.move_mw
     least_mw = np.zeros(len(now_mw))
     least_mw[before.network.islands.slacks] = OUTPUT_TOLERANCE_MW  # the others' rounding
     changes = [
@@ -86,11 +89,22 @@ def _margin_notes(problem: Problem, after: Flow) -> list[str]:
     return [f"the {problem.settings.target_percent:g}% target was given up on {named}"]
 
 
+def _slack_notes(problem: Problem, verdict: Verdict) -> list[str]:
+    """A change in losses can let a slack's scheduled move pass a limit that its output keeps."""
+    scheduled_mw = problem.before.unit_mw + verdict.move_mw
+    beyond_mw = np.abs(scheduled_mw - scheduled_mw.clip(*problem.output_range_mw))
+    return [
+        f"{problem.grid.units.ids[row]} also takes the change in losses, "
+        f"and ends at {verdict.flow.unit_mw[row]:.1f} MW"
+        for row in np.flatnonzero(beyond_mw > OUTPUT_TOLERANCE_MW)
+    ]
+
+
 def _state_notes(flow: Flow) -> list[str]:
     grid, islands, units = flow.grid, flow.network.islands, flow.grid.units
     notes = []
     if not np.isfinite(grid.rating_pu).any():
-        notes.append("no branch has a rating, so no overload can be seen")
+        notes.append("this grid has no branch ratings, so no overload can be seen")
     if len(islands.slacks) > 1:
         notes.append(f"the grid runs as {len(islands.slacks)} islands")
     for row in islands.references:

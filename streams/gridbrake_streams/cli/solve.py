@@ -52,7 +52,6 @@ def run(args: argparse.Namespace) -> int:
     import msgspec
 
     from gridbrake.redispatch.planner import Planner
-    from gridbrake_streams.reports.grid_summary import NO_RATINGS, rated_branches
     from gridbrake_streams.reports.plan_table import plan_table
 
     settings = options.plan_settings(args)
@@ -63,8 +62,6 @@ def run(args: argparse.Namespace) -> int:
     for _ in range(args.repeat):
         plan, elapsed_ms = _timed_plan(grid, planner, trips, args.deadline)
         times_ms.append(elapsed_ms)
-    if not rated_branches(grid):
-        plan = msgspec.structs.replace(plan, notes=(*plan.notes, NO_RATINGS))
     solve_ms = round(median(times_ms), 3)
     if args.json:
         print(msgspec.json.encode(msgspec.to_builtins(plan) | {"solve_ms": solve_ms}).decode())

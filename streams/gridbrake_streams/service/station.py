@@ -55,8 +55,6 @@ class Station:
 
     async def _take_result(self, result: PlanResult, stamp: Stamp) -> None:
         await self._step(lambda: self.controller.handle_result(result), stamp)
-        if self._heard_at is None:  # still quiet, so no event will come to let the command go
-            await self._step(self.controller.flush, stamp)
 
     async def _step(
         self, decide: Callable[[], list[Effect]], stamp: Stamp, raw: bytes | None = None
