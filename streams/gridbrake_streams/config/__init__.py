@@ -1,0 +1,1 @@
+"""The settings file that `serve`, `simulate`, `pmu` and `watch` share."""

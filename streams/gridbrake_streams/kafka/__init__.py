@@ -1,0 +1,1 @@
+"""Kafka: its topics, its clients, and the service as a worker on it."""
