@@ -51,7 +51,8 @@ def run(args: argparse.Namespace) -> int:
     from gridbrake.grid.load import load_grid
     from gridbrake_streams.demo import run as runs
     from gridbrake_streams.demo.timeline import comparison, timeline
-    from gridbrake_streams.service.metrics import Metrics, serving
+    from gridbrake_streams.service.http import LOOPBACK, serving
+    from gridbrake_streams.service.metrics import Metrics
 
     model = load_grid(runs.GRID_ID, units=runs.UNIT_TABLE)
     outage = [model.directory.find(text).id for text in args.trip or [DEFAULT_OUTAGE]]
@@ -59,7 +60,10 @@ def run(args: argparse.Namespace) -> int:
     metrics = Metrics()
     with ExitStack() as stack:
         if args.metrics_port is not None:
-            log.info("metrics are at %s", stack.enter_context(serving(metrics, args.metrics_port)))
+            server = serving(
+                metrics, LOOPBACK, args.metrics_port, live=lambda: None, ready=lambda: None
+            )
+            log.info("metrics are at %s/metrics", stack.enter_context(server))
         with options.optional_output(args.record) as record:
             print(
                 f"IEEE 39 with {net.load.p_mw.sum():,.0f} MW of load, simulated by pandapower.",

@@ -1,16 +1,16 @@
-"""Prometheus metrics. Every label's values are fixed by the settings, never by an event."""
+"""Prometheus metrics. Labels' values come from the settings or the model, never from an event."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+from importlib.metadata import version
+from typing import get_args
 
-from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, start_http_server
+from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, Info, ProcessCollector
 
 from gridbrake.controller import Status
-from gridbrake.errors import InputError
-from gridbrake.outputs import Block, Command, Output
+from gridbrake.outputs import Block, Command, Mode, Output, Severity
+from gridbrake_streams.service.status_metrics import StatusCollector
 
-LOOPBACK = "127.0.0.1"
 BUCKETS_S = (0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10, 60)
+NO_GRID = ""  # the label and key of whatever belongs to no known grid
 
 
 class Metrics:
@@ -22,6 +22,11 @@ class Metrics:
         self.stage = self._histogram("stage", "Time in each stage", "stage")
         self.plans = self._counter("plans", "Plans made, sent or not", "status")
         self.failures = self._counter("failures", "Errors within the service")
+        self.shed_frames = self._counter("shed_frames", "Old phasor frames skipped under backlog")
+        self.checkpoints = self._counter("checkpoints", "Checkpoints written")
+        self.lag = Gauge(
+            "gridbrake_lag_events", "Events waiting", ("partition",), registry=self.registry
+        )
         self._to_block = self._histogram("event_to_block", "From an event to its block or release")
         self._to_command = self._histogram("event_to_command", "From an event to its command")
         self._blocks = self._counter("blocks", "Leases, renewals included, and releases", "action")
@@ -29,18 +34,45 @@ class Metrics:
         self._alerts = self._counter("alerts", "Alerts published", "severity")
         self._moved = self._counter("moved_mw", "Generation that commands move")
         self._shed = self._counter("shed_mw", "Load that commands shed")
-        self._loading = self._gauge("max_loading_percent", "Loading of the most loaded branch")
-        self._overloaded = self._gauge("overloaded_branches", "Branches above their rating")
-        self._blocked = self._gauge("blocked_branches", "Branches whose relays are blocked")
+        self._held = Gauge(
+            "gridbrake_grid_held",
+            "1 for each grid of this worker",
+            ["grid"],
+            registry=self.registry,
+        )
+        self._identity = Info("gridbrake_worker", "Who this worker is", registry=self.registry)
+        self._status = StatusCollector()
+        self.registry.register(self._status)
+        ProcessCollector(registry=self.registry)
+        self.failures.labels(NO_GRID)
+        for reason in ("malformed", "unknown_grid"):
+            self.rejected.labels(NO_GRID, reason)
+
+    def show_identity(self, instance: str, mode: Mode) -> None:
+        # Prometheus keeps the label `instance` for the address that it scrapes.
+        labels = {"instance_name": instance, "mode": mode, "version": version("gridbrake")}
+        self._identity.info(labels)
 
     def add_grid(self, grid_id: str) -> None:
-        """A series that starts at 0 shows its first increase."""
-        for metric in (self._to_block, self._to_command, self._moved, self._shed, self.failures):
+        """A series that starts at 0 shows its first increase. Calling again changes nothing."""
+        self._held.labels(grid_id).set(1)
+        for metric in (self._to_block, self._to_command, self._moved, self._shed):
             metric.labels(grid_id)
-        for action in ("lease", "release"):
-            self._blocks.labels(grid_id, action)
-        for status in ("cleared", "partial"):
-            self._commands.labels(grid_id, status)
+        for counter in (self.failures, self.shed_frames, self.checkpoints):
+            counter.labels(grid_id)
+        for counter, values in (
+            (self._blocks, ("lease", "release")),
+            (self._commands, ("cleared", "partial")),
+            (self._alerts, get_args(Severity)),
+            (self.rejected, ("stale", "future", "duplicate", "invalid")),
+        ):
+            for value in values:
+                counter.labels(grid_id, value)
+
+    def drop_grid(self, grid_id: str) -> None:
+        """Its gauges go, because another worker now shows them. Its counters stand still."""
+        self._held.remove(grid_id)
+        self._status.latest.pop(grid_id, None)
 
     def count_output(self, output: Output, latency_s: float) -> None:
         grid_id = output.grid
@@ -56,31 +88,12 @@ class Metrics:
             self._alerts.labels(grid_id, output.severity).inc()
 
     def show_status(self, grid_id: str, status: Status) -> None:
-        self._loading.labels(grid_id).set(status.max_loading_percent)
-        self._overloaded.labels(grid_id).set(len(status.overloaded))
-        self._blocked.labels(grid_id).set(len(status.blocked))
+        """Runs for every frame, so all the work is left to the scrape."""
+        self._status.latest[grid_id] = status
 
     def _counter(self, name: str, text: str, *labels: str) -> Counter:
         return Counter(f"gridbrake_{name}", text, ("grid", *labels), registry=self.registry)
 
-    def _gauge(self, name: str, text: str) -> Gauge:
-        return Gauge(f"gridbrake_{name}", text, ("grid",), registry=self.registry)
-
     def _histogram(self, name: str, text: str, *labels: str) -> Histogram:
         name = f"gridbrake_{name}_seconds"
         return Histogram(name, text, ("grid", *labels), registry=self.registry, buckets=BUCKETS_S)
-
-
-@contextmanager
-def serving(metrics: Metrics, port: int) -> Iterator[str]:
-    """Serve the metrics for the length of the block, which is given their address."""
-    try:
-        server, thread = start_http_server(port, addr=LOOPBACK, registry=metrics.registry)
-    except OSError as error:
-        raise InputError(f"metrics port {port}: {error.strerror}") from None
-    try:
-        yield f"http://{LOOPBACK}:{server.server_port}/metrics"
-    finally:
-        server.shutdown()
-        server.server_close()
-        thread.join()

@@ -4,17 +4,15 @@ import json
 import threading
 from collections import defaultdict
 from contextlib import asynccontextmanager
-from urllib.request import ProxyHandler, build_opener
 
 import msgspec
 import pytest
 
 from gridbrake.controller import Controller, ControllerSettings, replay
-from gridbrake.errors import InputError
 from gridbrake.grid.load import load_grid
 from gridbrake_streams.service import planning
 from gridbrake_streams.service.local import local_service
-from gridbrake_streams.service.metrics import Metrics, serving
+from gridbrake_streams.service.metrics import Metrics
 from gridbrake_streams.service.settings import ServiceSettings
 
 
@@ -192,22 +190,10 @@ def test_a_report_is_acted_on_when_the_phasors_stop(grid, transfer):
     assert bench.channels["commands"][0]["outages"] == ["line:17"]
 
 
-def test_metrics_are_served_and_match_the_messages(grid, transfer):
+def test_metrics_match_the_messages(grid, transfer):
     bench = Bench(grid).run(transfer)
     (command,) = bench.channels["commands"]
     assert bench.metric("moved_mw_total") == command["moved_mw"] > 0
     assert bench.metric("event_to_block_seconds_count") == len(bench.channels["blocks"])
     assert bench.metric("max_loading_percent") == pytest.approx(133, abs=1)
-    with (
-        serving(bench.metrics, 0) as address,
-        build_opener(ProxyHandler({})).open(address) as reply,
-    ):
-        assert address.startswith("http://127.0.0.1:")
-        assert b'gridbrake_event_to_command_seconds_count{grid="g"} 1.0' in reply.read()
-
-
-def test_a_port_in_use_is_bad_input():
-    with serving(Metrics(), 0) as address:
-        port = int(address.split(":")[2].split("/")[0])
-        with pytest.raises(InputError, match=f"port {port}"), serving(Metrics(), port):
-            pass
+    assert bench.metric("event_to_command_seconds_count") == 1
