@@ -26,6 +26,7 @@ class Block(_Output, frozen=True, kw_only=True, tag="block"):
     blocked: bool
     until: float
     reason: str
+    withdrawn: bool = False  # released only because this instance is stopping
 
 
 class Command(_Output, frozen=True, kw_only=True, tag="command"):
@@ -46,6 +47,7 @@ class Command(_Output, frozen=True, kw_only=True, tag="command"):
     reason: str
     notes: tuple[str, ...]
     outages: tuple[str, ...] = ()  # what was open when it was planned
+    supersedes: str | None = None  # the id of this instance's previous command for the grid
 
 
 class Alert(_Output, frozen=True, kw_only=True, tag="alert"):

@@ -26,7 +26,16 @@ class Alarms:
         for row, finding, reason, deed, until in decisions:
             element = self._ids[row]
             if deed is not None:
-                blocks.append(voice.block(element, time, until, reason, blocked=deed != "release"))
+                blocks.append(
+                    voice.block(
+                        element,
+                        time,
+                        until,
+                        reason,
+                        blocked=deed != "release",
+                        withdrawn=finding is Finding.STOPPED,
+                    )
+                )
             if finding in _QUIET or finding in self._told.get(row, ()):
                 continue
             self._told.setdefault(row, set()).add(finding)

@@ -8,6 +8,7 @@ from msgspec import Struct
 from gridbrake.arrays import Indices
 from gridbrake.controller.admission import Timeliness, injections
 from gridbrake.controller.alarms import Alarms
+from gridbrake.controller.checkpoint import Checkpoint, restore, save
 from gridbrake.controller.dispatch import Dispatcher
 from gridbrake.controller.effects import Effect, PlanResult, Rejection
 from gridbrake.controller.settings import ControllerSettings
@@ -44,6 +45,7 @@ class Controller:
         self._alarms = Alarms(self._watch, self._voice)
         self._dispatcher = Dispatcher(self._watch, self._guard, self._voice, settings)
         self._timeliness = Timeliness(self._watch, settings)
+        self._behind = False  # the picture is of the past
         self._quiet = False  # no event since `flush`
         self._state_time = -inf
         self._states: list[State] = []  # the latest, which may come in parts
@@ -61,18 +63,44 @@ class Controller:
             return [rejection]
         if isinstance(event, Pmu):
             return self._frame(event)
-        try:
-            rejection = self._state(event) if isinstance(event, State) else self._breaker(event)
-        except InputError as error:
-            rejection = Rejection("invalid", str(error)[:_MOST_DETAIL])
+        rejection = self._report(event)
         return [rejection] if rejection else self._react(event)
+
+    def catch_up(self, event: Event, arrived: float) -> list[Effect]:
+        """Learn from an event that is read long after it arrived, and do nothing about it."""
+        if isinstance(event, Pmu):
+            return [Rejection("stale", "the frame was read too late")]
+        if rejection := self._timeliness.check(event, arrived) or self._report(event):
+            return [rejection]
+        self._watch.measure()
+        self._behind = True
+        return []
+
+    def resume(self, now: float) -> list[Effect]:
+        """No event is waiting any more: act on the picture, if it is recent enough to trust."""
+        if not self._behind or self._is_outdated(now):
+            return []
+        return self._consider(self._watch.now, None) + self.flush(now)
+
+    def checkpoint(self) -> Checkpoint | None:
+        parts = (self._watch, self._guard, self._dispatcher, self._voice)
+        return None if self.time is None else save(*parts, self._state_time)
+
+    def restore(self, checkpoint: Checkpoint) -> set[str]:
+        """For a new controller. Returns the elements that the model no longer has."""
+        self._behind = True
+        if checkpoint.state_time is not None:
+            self._state_time = checkpoint.state_time
+        return restore(checkpoint, self._watch, self._guard, self._dispatcher, self._voice)
 
     def handle_result(self, result: PlanResult) -> list[Effect]:
         self._dispatcher.take_result(result)
         return self._dispatch(self._watch.faults.visible(self._watch.now))
 
-    def flush(self) -> list[Effect]:
+    def flush(self, now: float | None = None) -> list[Effect]:
         """The feed has gone quiet: stop waiting for phasors to confirm a breaker report."""
+        if now is not None and self._is_outdated(now):
+            return []
         self._quiet = True
         return self._dispatch(self._watch.faults.visible(self._watch.now))
 
@@ -88,6 +116,16 @@ class Controller:
             blocked=tuple(ids[row] for row in self._guard.blocked),
             open=self._watch.outages,
         )
+
+    def _is_outdated(self, now: float) -> bool:
+        """A command made now would have less than half of its life left."""
+        return now - self._watch.now > self.settings.command_lifetime_s / 2
+
+    def _report(self, event: State | Breaker) -> Rejection | None:
+        try:
+            return self._state(event) if isinstance(event, State) else self._breaker(event)
+        except InputError as error:
+            return Rejection("invalid", str(error)[:_MOST_DETAIL])
 
     def _frame(self, event: Pmu) -> list[Effect]:
         frame = self._watch.take_frame(event)
@@ -136,15 +174,19 @@ class Controller:
         return None
 
     def _react(self, event: Event) -> list[Effect]:
-        self._voice.grid_id, self._quiet = event.grid, False
+        self._voice.grid_id = event.grid
+        return self._consider(event.time, event.time if isinstance(event, Pmu) else None)
+
+    def _consider(self, time: float, frame_time: float | None) -> list[Effect]:
+        self._quiet = self._behind = False
         watch = self._watch
         watch.measure()
         faulted = watch.faults.visible(watch.now)
-        decisions = self._guard.review(faulted, event.time if isinstance(event, Pmu) else None)
+        decisions = self._guard.review(faulted, frame_time)
         # Blocks go first: they are the most urgent. A release never predates what it releases.
         return [
             *self._alarms.leases(decisions, watch.now),
-            *self._alarms.conditions(faulted, event.time, in_fault=self._in_fault(faulted)),
+            *self._alarms.conditions(faulted, time, in_fault=self._in_fault(faulted)),
             *self._dispatch(faulted),
         ]
 
@@ -155,7 +197,7 @@ class Controller:
 
     def _dispatch(self, faulted: Indices) -> list[Effect]:
         watch, guard = self._watch, self._guard
-        if self._in_fault(faulted):
+        if self._behind or self._in_fault(faulted):
             return []
         if not self._quiet and watch.topology.unconfirmed(watch.now, watch.frame_time):
             return []

@@ -47,6 +47,19 @@ class Dispatcher:
         self.frozen: frozenset[str] = frozenset()
         self.commanded: dict[str, float] = {}  # set-points sent during this overload
         self.state_time: float | None = None  # of a state not yet looked at
+        self.last_command: str | None = None
+
+    def resume(self, topology: str, attempt: Attempt | None) -> None:
+        """Carry on from a checkpoint, whose last plan was for `topology`."""
+        model = self._watch.model
+        self._point = model.point
+        if self._topology() != topology:
+            self._point, self._flow = self._grid.point, None  # so the next step plans afresh
+        else:
+            self._flow = model.flow
+        self.topology, self.attempt = topology, attempt
+        if attempt is not None and attempt.plan is not None:
+            model.command(attempt.plan.actions)
 
     def take_state(self, state: State) -> None:
         self.state_time = state.time
@@ -159,6 +172,7 @@ class Dispatcher:
         expires = attempt.asked_at + self._settings.command_lifetime_s
         attempt.overdue_at = max(expires, attempt.asked_at + plan.ramp_s) + self._settings.follow_s
         self._watch.model.command(actions)
+        supersedes, self.last_command = self.last_command, attempt.id
         return Command(
             grid=self._voice.grid_id,
             id=attempt.id,
@@ -179,6 +193,7 @@ class Dispatcher:
             reason=plan.reason,
             notes=plan.notes,
             outages=self._watch.outages,
+            supersedes=supersedes,
         )
 
     def _recalls(self, plan: Plan) -> list[Action]:

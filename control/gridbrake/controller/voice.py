@@ -33,17 +33,25 @@ class Voice:
         return blake2b(repr((self.grid_id, *cause)).encode(), digest_size=12).hexdigest()
 
     def block(
-        self, element: str, time: float, until: float, reason: str, *, blocked: bool
+        self,
+        element: str,
+        time: float,
+        until: float,
+        reason: str,
+        *,
+        blocked: bool,
+        withdrawn: bool,
     ) -> Block:
         return Block(
             grid=self.grid_id,
-            id=self.identify("block", element, float(time), blocked),
+            id=self.identify("block", element, float(time), blocked, withdrawn),
             mode=self.mode,
             time=time,
             element=element,
             blocked=blocked,
             until=until,
             reason=reason,
+            withdrawn=withdrawn,
         )
 
     def alert(self, code: str, time: float, message: str, elements: Iterable[str] = ()) -> Alert:

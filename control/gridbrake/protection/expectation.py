@@ -26,14 +26,19 @@ class Expectation:
         self.flow = self._power_flow.solve_survivors(grid.point)
         self.rise = np.zeros(len(grid.branches))  # loading that switching has added
         self._solved = self.flow  # the last flow that had a solution
-        self._imbalance_mw = 0.0
+        self.imbalance_mw = 0.0
         self._actions: tuple[Action, ...] = ()
         self._others: list[Flow] = []
 
     def inject(self, point: OperatingPoint) -> None:
         """Take new generation and demand in the same topology."""
         if not np.array_equal(point.unit_mw, self.point.unit_mw):
-            self._imbalance_mw = 0.0
+            self.imbalance_mw = 0.0
+        self._solve(point)
+        self._solve_others()
+
+    def resume(self, point: OperatingPoint, imbalance_mw: float) -> None:
+        self.imbalance_mw = imbalance_mw
         self._solve(point)
         self._solve_others()
 
@@ -43,7 +48,7 @@ class Expectation:
         if before is None or self.flow is None:
             return
         if _injections_differ(before, self.flow) and (slack := _main_slack(self.flow)) is not None:
-            self._imbalance_mw += float(self.flow.unit_mw[slack] - before.unit_mw[slack])
+            self.imbalance_mw += float(self.flow.unit_mw[slack] - before.unit_mw[slack])
         earlier = self._highest_loading(before)
         self._solve_others()
         self.rise += self._highest_loading(self.flow) - earlier
@@ -96,7 +101,7 @@ class Expectation:
 
     def _shared(self, flow: Flow) -> OperatingPoint | None:
         """Equal droop: each running unit takes a share in proportion to its size."""
-        if abs(self._imbalance_mw) < 1e-3 or (slack := _main_slack(flow)) is None:
+        if abs(self.imbalance_mw) < 1e-3 or (slack := _main_slack(flow)) is None:
             return None
         units, islands = self._grid.units, flow.network.islands
         island = islands.of_bus[units.bus]
@@ -104,7 +109,7 @@ class Expectation:
         size_mw *= islands.unit_live & units.movable & (island == island[slack])
         if not size_mw.any():
             return None
-        share_mw = self._imbalance_mw * size_mw / size_mw.sum()
+        share_mw = self.imbalance_mw * size_mw / size_mw.sum()
         return replace(flow.point, unit_mw=flow.point.unit_mw + share_mw)
 
     def _commanded(self, point: OperatingPoint) -> OperatingPoint | None:

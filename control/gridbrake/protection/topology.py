@@ -58,6 +58,7 @@ class Topology:
         self.reports = {kind: Reports(closed_flags(grid.point, kind)) for kind in KINDS}
         self.seen_open = np.zeros(len(grid.branches), bool)
         self.seen_closed = np.zeros(len(grid.branches), bool)  # although reported open
+        self.listed_at = -np.inf
 
     @property
     def branch_closed(self) -> Flags:
@@ -75,6 +76,7 @@ class Topology:
         rows: dict[Kind, list[int]] = {kind: [] for kind in KINDS}
         for element in elements:
             rows[element.kind] += element.rows
+        self.listed_at = time
         for kind in KINDS:
             self.reports[kind].listed(rows[kind], time)
 

@@ -30,6 +30,14 @@ class Watch:
         self.measure()
         self.heat = self.loading.clip(max=1.0) ** 2
 
+    def resume(
+        self, point: OperatingPoint, time: float, switched_at: float, imbalance_mw: float
+    ) -> None:
+        self.model.resume(point, imbalance_mw)
+        self.now, self.switched_at, self.outages = time, switched_at, self._outages(point)
+        self.measure()
+        self.heat = self.loading.clip(max=1.0) ** 2
+
     def advance(self, time: float) -> None:
         if time > self.now > -np.inf:
             self.heat = heat_after(
@@ -85,8 +93,11 @@ class Watch:
         self.model.switch(point)
         self.faults.switched(before, opened)
         self.switched_at = time
+        self.outages = self._outages(point)
+
+    def _outages(self, point: OperatingPoint) -> tuple[str, ...]:
         tables = (self.grid.branches, self.grid.units, self.grid.loads)
-        self.outages = tuple(
+        return tuple(
             table.ids[row]
             for kind, table in zip(KINDS, tables, strict=True)
             for row in np.flatnonzero(

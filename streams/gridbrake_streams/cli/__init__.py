@@ -8,9 +8,9 @@ import sys
 from collections.abc import Sequence
 
 from gridbrake.errors import InputError
-from gridbrake_streams.cli import check, demo, replay, solve
+from gridbrake_streams.cli import check, demo, replay, serve, solve
 
-COMMANDS = (demo, solve, replay, check)
+COMMANDS = (demo, solve, replay, serve, check)
 BAD_INPUT = 2
 # What a shell reports for a process ended by SIGINT or SIGPIPE.
 INTERRUPTED, BROKEN_PIPE = 130, 141
@@ -43,6 +43,8 @@ def build_parser() -> argparse.ArgumentParser:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    # The matrices are small, and BLAS's idle threads would only take a core from the solver.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     args = build_parser().parse_args(argv)
     logging.basicConfig(stream=sys.stderr, format="gridbrake: %(message)s")
     for package in ("gridbrake", "gridbrake_streams"):

@@ -8,9 +8,8 @@ from msgspec import Meta, Struct, field
 
 from gridbrake.errors import InputError
 from gridbrake.grid.model import Limit
-from gridbrake_streams.service.settings import ServiceSettings
+from gridbrake_streams.service.settings import Name, ServiceSettings
 
-Name = Annotated[str, Meta(pattern=r"^[A-Za-z0-9][A-Za-z0-9_.-]{0,99}\Z")]
 Count = Annotated[int, Meta(ge=1)]
 Seconds = Annotated[float, Meta(gt=0, le=1e9)]
 
@@ -72,7 +71,6 @@ class GridSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True
 
 class Config(ServiceSettings, frozen=True, kw_only=True, forbid_unknown_fields=True):
     format: Literal[1] = 1
-    instance: Name = "a"  # workers of one instance share the grids; two instances both run all
     kafka: KafkaSettings = field(default_factory=KafkaSettings)
     http: HttpSettings = field(default_factory=HttpSettings)
     grids: dict[Name, GridSettings] = field(default_factory=dict)

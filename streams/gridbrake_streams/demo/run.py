@@ -12,7 +12,7 @@ from gridbrake.controller import ControllerSettings
 from gridbrake.events import Event
 from gridbrake.grid.model import Grid
 from gridbrake.outputs import Output
-from gridbrake_streams.service.channels import REJECTED
+from gridbrake_streams.service.channels import REJECTED, TRACES
 from gridbrake_streams.service.local import local_service
 from gridbrake_streams.service.metrics import Metrics
 from gridbrake_streams.service.settings import ServiceSettings
@@ -66,6 +66,7 @@ async def run_protected(
     def subscriber(channel: str, raw: bytes) -> None:
         if channel == REJECTED:
             run.rejected.append(raw)
+        if channel in (REJECTED, TRACES):
             return
         output = decoder.decode(raw)
         run.received.append(Received(output, (time.perf_counter() - sent_at) * 1000))

@@ -6,20 +6,50 @@ import time
 from collections.abc import Mapping
 
 import faust
-from faust.types import StreamT
+import msgspec
+from faust.types import Message, StreamT
 
 from gridbrake.controller import Rejection, decode_event
 from gridbrake.grid.model import Grid
 from gridbrake_streams.clock import Clock, Stamp
 from gridbrake_streams.service.channels import EVENTS, Channels
 from gridbrake_streams.service.metrics import Metrics
+from gridbrake_streams.service.place import Place
 from gridbrake_streams.service.publisher import Publisher
 from gridbrake_streams.service.settings import ServiceSettings
 from gridbrake_streams.service.station import Station
 
 QUIET_CHECK_S = 0.05
+MOST_EVENT_BYTES = 4 << 20
 NO_GRID = ""  # the label and key of whatever belongs to no known grid
 log = logging.getLogger(__name__)
+
+
+class _Heading(msgspec.Struct):
+    """As much of an event as tells whether it is worth decoding."""
+
+    type: str
+    grid: str
+    time: float
+
+
+class Log:
+    """How the service sees its input. This one has no broker, so nothing is ever behind."""
+
+    def place(self, message: Message) -> Place | None:
+        return None
+
+    def is_new(self, place: Place, grid_id: str | None) -> bool:
+        return True
+
+    def misrouted(self, place: Place, grid_id: str) -> str | None:
+        return None
+
+    def is_behind(self, grid_id: str) -> bool:
+        return False
+
+    def done(self, place: Place) -> None:
+        pass
 
 
 class Service:
@@ -33,60 +63,89 @@ class Service:
         settings: ServiceSettings,
         *,
         metrics: Metrics,
+        source: Log,
         clock: Clock = time.time,
     ) -> None:
         self.handled = 0  # events, whatever came of them
-        self.publisher = Publisher(channels, metrics)
-        self._metrics, self._clock = metrics, clock
-        self._stations = {
+        self.publisher = Publisher(channels, metrics, settings.instance)
+        self.stations = {
             grid_id: Station(grid_id, grid, settings, self.publisher, metrics)
             for grid_id, grid in grids.items()
         }
+        self._metrics, self._clock, self._source = metrics, clock, source
+        self._backlog_s = settings.backlog_s
         self._stopping = False
         app.agent(channels[EVENTS], name="control")(self._control)
 
     async def start(self) -> None:
-        for station in self._stations.values():
+        for station in self.stations.values():
             await station.plans.start(station.controller.grid)
-        self._quiet_watch = asyncio.create_task(self._watch_for_quiet())
+        self._tending = asyncio.create_task(self._tend())
 
     async def plans_finished(self) -> None:
-        for station in self._stations.values():
+        for station in self.stations.values():
             await station.plans.finished()
 
     async def stop(self) -> None:
         """Give protection back first, without waiting for a solver."""
         self._stopping = True
-        self._quiet_watch.cancel()
-        for station in self._stations.values():
-            await station.release(Stamp(self._clock))
-        for station in self._stations.values():
+        self._tending.cancel()
+        for station in self.stations.values():
+            if station.is_open:
+                await station.release(Stamp(self._clock))
+        for station in self.stations.values():
             await station.plans.stop()
 
     async def _control(self, stream: StreamT[bytes]) -> None:
-        async for raw in stream:
+        async for event in stream.events():
+            place = self._source.place(event.message)
+            if place is not None and (self._stopping or not self._source.is_new(place, None)):
+                continue  # it stays in the log for whoever comes next
             try:
-                await self._take(raw or b"")  # a Kafka record may have no value
+                await self._take(event.value or b"", place)  # a Kafka record may have no value
             except Exception:  # Faust would restart the agent, and stall the stream meanwhile
                 log.exception("an event could be neither handled nor kept")
                 self._metrics.failures.labels(NO_GRID).inc()
             self.handled += 1
+            if place is not None:
+                self._source.done(place)
 
-    async def _take(self, raw: bytes) -> None:
-        stamp = Stamp(self._clock)
+    async def _take(self, raw: bytes, place: Place | None) -> None:
+        stamp, reject = Stamp(self._clock), self.publisher.reject
+        if len(raw) > MOST_EVENT_BYTES:
+            await reject(NO_GRID, raw, "oversized", f"over {MOST_EVENT_BYTES} bytes", place)
+            return
+        if place is not None and self._sheds(raw, place, stamp.time):
+            return
         with self._metrics.stage.labels(NO_GRID, "decode").time():
             event = decode_event(raw)
         if isinstance(event, Rejection):
-            await self.publisher.reject(NO_GRID, raw, event.reason, event.detail)
-        elif event.grid not in self._stations:
-            await self.publisher.reject(NO_GRID, raw, "unknown_grid", f"grid: {event.grid!r:.100}")
+            await reject(NO_GRID, raw, event.reason, event.detail, place)
+        elif event.grid not in self.stations:
+            await reject(NO_GRID, raw, "unknown_grid", f"grid: {event.grid!r:.100}", place)
         elif self._stopping:
-            await self.publisher.reject(event.grid, raw, "stopping", "the service has stopped")
-        else:
-            await self._stations[event.grid].take_event(event, raw, stamp)
+            await reject(event.grid, raw, "stopping", "the service has stopped", place)
+        elif place is not None and (problem := self._source.misrouted(place, event.grid)):
+            await reject(event.grid, raw, "misrouted", problem, place)
+        elif place is None or self._source.is_new(place, event.grid):
+            await self.stations[event.grid].take_event(event, raw, stamp, place)
 
-    async def _watch_for_quiet(self) -> None:
+    def _sheds(self, raw: bytes, place: Place, now: float) -> bool:
+        """Only a frame that has waited in the log, and has newer events behind it, is dropped."""
+        if not place.behind or now - place.appended < self._backlog_s:
+            return False
+        try:
+            heading = msgspec.json.decode(raw, type=_Heading)
+        except (msgspec.MsgspecError, ValueError, RecursionError):
+            return False
+        is_old_frame = heading.type == "pmu" and now - heading.time >= self._backlog_s
+        if sheds := is_old_frame and heading.grid in self.stations:
+            self._metrics.shed_frames.labels(heading.grid).inc()
+        return sheds
+
+    async def _tend(self) -> None:
         while True:
             await asyncio.sleep(QUIET_CHECK_S)
-            for station in self._stations.values():
-                await station.flush_if_quiet(Stamp(self._clock))
+            for grid_id, station in self.stations.items():
+                if station.is_open and not self._source.is_behind(grid_id):
+                    await station.tend(Stamp(self._clock))

@@ -8,6 +8,8 @@ from gridbrake.outputs import Alert, Block, Output
 
 EVENTS = "events"  # one input keyed by grid, because Faust reads several out of order
 REJECTED = "rejected"
+TRACES = "traces"
+CHECKPOINTS = "checkpoints"
 OUTPUTS = ("blocks", "commands", "advisory-blocks", "advisory-commands", "alerts")
 
 Channels = Mapping[str, ChannelT[bytes]]
@@ -15,7 +17,7 @@ Channels = Mapping[str, ChannelT[bytes]]
 
 def open_channels(open_channel: Callable[[str], ChannelT[bytes]]) -> Channels:
     """Open each channel by its name. All of them carry raw bytes."""
-    return {name: open_channel(name) for name in (EVENTS, REJECTED, *OUTPUTS)}
+    return {name: open_channel(name) for name in (EVENTS, REJECTED, TRACES, *OUTPUTS)}
 
 
 def route(output: Output) -> str:

@@ -1,30 +1,69 @@
-"""Sending outputs and rejected events to their channels, and counting them."""
+"""Sending outputs, traces and rejected events to their channels, and counting them."""
+
+import logging
 
 import msgspec
 
-from gridbrake.outputs import Output
+from gridbrake.outputs import Alert, Block, Output
 from gridbrake_streams.clock import Stamp
 from gridbrake_streams.rejected import encode_rejected
-from gridbrake_streams.service.channels import REJECTED, Channels, route
+from gridbrake_streams.service.channels import REJECTED, TRACES, Channels, route
 from gridbrake_streams.service.metrics import Metrics
+from gridbrake_streams.service.place import Place
+from gridbrake_streams.service.trace import Trace
+
+# A dead letter must fit in a message whatever it quotes. The whole event stays in the log.
+MOST_QUOTED_BYTES = 1 << 20
+log = logging.getLogger(__name__)
 
 
 class Publisher:
-    def __init__(self, channels: Channels, metrics: Metrics) -> None:
+    """Headers name the instance, and the last event that it had read for the grid."""
+
+    def __init__(self, channels: Channels, metrics: Metrics, instance: str) -> None:
         self._channels, self._metrics = channels, metrics
+        self._instance = ("instance", instance.encode())
+        self._blocked: set[tuple[str, str]] = set()
         self.published = 0
 
-    async def publish(self, output: Output, stamp: Stamp) -> None:
+    async def publish(self, output: Output, stamp: Stamp, place: Place | None) -> None:
         with self._metrics.stage.labels(output.grid, "publish").time():
-            await self._send(route(output), output.grid, msgspec.json.encode(output))
+            await self._send(route(output), output.grid, msgspec.json.encode(output), place)
         self._metrics.count_output(output, stamp.seconds_since(output.time))
+        if place is not None and not self._is_renewal(output):
+            log.info(
+                output.code if isinstance(output, Alert) else str(output.__struct_config__.tag),
+                extra={"output": msgspec.to_builtins(output), "event": _name(place)},
+            )
 
-    async def reject(self, grid_id: str, raw: bytes, reason: str, detail: str) -> None:
+    async def trace(self, grid_id: str, trace: Trace, place: Place | None) -> None:
+        await self._send(TRACES, grid_id, msgspec.json.encode(trace), place)
+
+    async def reject(
+        self, grid_id: str, raw: bytes, reason: str, detail: str, place: Place | None
+    ) -> None:
         """`grid_id` is empty unless the event was for one of this service's grids."""
         self._metrics.rejected.labels(grid_id, reason).inc()
-        await self._send(REJECTED, grid_id, encode_rejected(raw, reason, detail))
+        if len(raw) > MOST_QUOTED_BYTES:
+            raw, detail = raw[:MOST_QUOTED_BYTES], f"{detail} (quoted in part, of {len(raw)} bytes)"
+        await self._send(REJECTED, grid_id, encode_rejected(raw, reason, detail), place)
 
-    async def _send(self, channel: str, grid_id: str, raw: bytes) -> None:
+    def _is_renewal(self, output: Output) -> bool:
+        if not isinstance(output, Block):
+            return False
+        key = (output.grid, output.element)
+        was_blocked = key in self._blocked
+        (self._blocked.add if output.blocked else self._blocked.discard)(key)
+        return was_blocked and output.blocked
+
+    async def _send(self, channel: str, grid_id: str, raw: bytes, place: Place | None) -> None:
+        headers = [self._instance, *([("event", _name(place).encode())] if place else [])]
         # Without `force`, Faust may hold a message until its event's offset is committed.
-        await self._channels[channel].send(key=grid_id.encode(), value=raw, force=True)
+        await self._channels[channel].send(
+            key=grid_id.encode(), value=raw, headers=headers, force=True
+        )
         self.published += 1
+
+
+def _name(place: Place) -> str:
+    return f"{place.partition}:{place.offset}"

@@ -4,14 +4,24 @@ import asyncio
 import logging
 from collections.abc import Callable
 
-from gridbrake.controller import Controller, Effect, PlanRequest, PlanResult, Rejection
+from gridbrake.controller import (
+    Checkpoint,
+    Controller,
+    Effect,
+    PlanRequest,
+    PlanResult,
+    Rejection,
+)
 from gridbrake.events import Event
 from gridbrake.grid.model import Grid
+from gridbrake.outputs import Command
 from gridbrake_streams.clock import Stamp
 from gridbrake_streams.service.metrics import Metrics
+from gridbrake_streams.service.place import Place
 from gridbrake_streams.service.planning import PlanQueue
 from gridbrake_streams.service.publisher import Publisher
 from gridbrake_streams.service.settings import ServiceSettings
+from gridbrake_streams.service.trace import trace_of
 
 log = logging.getLogger(__name__)
 
@@ -27,26 +37,60 @@ class Station:
     ) -> None:
         self.controller = Controller(grid, grid_id, settings.controller)
         self.plans = PlanQueue(grid_id, settings, metrics, self._take_result)
-        self._grid_id, self._quiet_s = grid_id, settings.quiet_s
+        self.is_open = False  # this worker has the grid
+        self.has_news = False  # something that the events alone could not bring back
+        self._grid_id, self._settings = grid_id, settings
         self._publisher, self._metrics = publisher, metrics
         self._turn = asyncio.Lock()  # outputs leave in the order in which they were decided
         self._heard_at: float | None = None
-        metrics.add_grid(grid_id)
+        self._place: Place | None = None
+        self._catching_up = False
+        self._result: PlanResult | None = None
 
-    async def take_event(self, event: Event, raw: bytes, stamp: Stamp) -> None:
+    def open(self, checkpoint: Checkpoint | None = None) -> None:
+        """Take the grid over, as it was at the checkpoint or else as its file has it."""
+        grid = self.controller.grid
+        if self.controller.time is not None:
+            self.controller = Controller(grid, self._grid_id, self._settings.controller)
+        if checkpoint is not None and (missing := self.controller.restore(checkpoint)):
+            log.warning("grid %r: the model no longer has %s", self._grid_id, sorted(missing)[:20])
+        self.is_open, self._catching_up, self._heard_at = True, checkpoint is not None, None
+        self._metrics.add_grid(self._grid_id)
+        self._metrics.show_status(self._grid_id, self.controller.status())
+
+    def close(self) -> None:
+        self.is_open = False
+        self._metrics.drop_grid(self._grid_id)
+
+    async def checkpoint(self) -> Checkpoint | None:
+        """Between steps, so that all that it counts as sent has gone to the producer."""
+        async with self._turn:
+            self.has_news = False
+            return self.controller.checkpoint()
+
+    async def take_event(self, event: Event, raw: bytes, stamp: Stamp, place: Place | None) -> None:
         labels = (self._grid_id, str(event.__struct_config__.tag))
         self._metrics.events.labels(*labels).inc()
         self._metrics.event_age.labels(*labels).observe(max(stamp.time - event.time, 0.0))
-        accepted = self.controller.time
+        accepted, self._place = self.controller.time, place
+        late_s = self._settings.controller.protection.lease_s
+        if place is not None and stamp.time - max(place.appended, event.time) > late_s:
+            self._catching_up = True
+            await self._step(lambda: self.controller.catch_up(event, place.appended), stamp, raw)
+            return
         await self._step(lambda: self.controller.handle(event, stamp.time), stamp, raw)
         # A stream of rejected events is no sign of a live feed.
         if self.controller.time != accepted or self._heard_at is None:
             self._heard_at = stamp.time
 
-    async def flush_if_quiet(self, stamp: Stamp) -> None:
-        if self._heard_at is not None and stamp.time - self._heard_at >= self._quiet_s:
+    async def tend(self, stamp: Stamp) -> None:
+        """What is due when no event is waiting."""
+        if self._catching_up:
+            self._catching_up = False
+            await self._step(lambda: self.controller.resume(stamp.time), stamp)
+        elif self._heard_at is not None and stamp.time - self._heard_at >= self._settings.quiet_s:
             self._heard_at = None
-            await self._step(self.controller.flush, stamp)
+            await self._step(lambda: self.controller.flush(stamp.time), stamp)
 
     async def release(self, stamp: Stamp) -> None:
         # A relay ignores a release that predates its lease, and clocks differ a little.
@@ -54,7 +98,9 @@ class Station:
         await self._step(lambda: self.controller.release_all(time, "the service stopped"), stamp)
 
     async def _take_result(self, result: PlanResult, stamp: Stamp) -> None:
-        await self._step(lambda: self.controller.handle_result(result), stamp)
+        if self.is_open:
+            self._result = result
+            await self._step(lambda: self.controller.handle_result(result), stamp)
 
     async def _step(
         self, decide: Callable[[], list[Effect]], stamp: Stamp, raw: bytes | None = None
@@ -70,7 +116,7 @@ class Station:
                 log.exception("grid %r: the service failed in one step", self._grid_id)
                 self._metrics.failures.labels(self._grid_id).inc()
                 if raw is not None:
-                    await self._publisher.reject(self._grid_id, raw, "internal", repr(error))
+                    await self._reject(raw, "internal", repr(error))
 
     async def _apply(self, effects: list[Effect], stamp: Stamp, raw: bytes) -> None:
         # Queued first, so that a failure to publish cannot leave the controller waiting for ever.
@@ -79,6 +125,14 @@ class Station:
                 self.plans.submit(effect, stamp)
         for effect in effects:
             if isinstance(effect, Rejection):
-                await self._publisher.reject(self._grid_id, raw, effect.reason, effect.detail)
+                await self._reject(raw, effect.reason, effect.detail)
             elif not isinstance(effect, PlanRequest):
-                await self._publisher.publish(effect, stamp)
+                await self._publisher.publish(effect, stamp, self._place)
+        if self._result is not None and any(isinstance(effect, Command) for effect in effects):
+            self.has_news = True
+            controller = self.controller
+            trace = trace_of(self._result, controller.grid, self._grid_id, controller.settings.plan)
+            await self._publisher.trace(self._grid_id, trace, self._place)
+
+    async def _reject(self, raw: bytes, reason: str, detail: str) -> None:
+        await self._publisher.reject(self._grid_id, raw, reason, detail, self._place)

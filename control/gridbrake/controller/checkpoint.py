@@ -1,0 +1,185 @@
+"""What a controller must remember across a restart. Elements go by id, so the model may change.
+
+Phasors, and so the evidence for a block, are left out: only fresh frames can block again.
+"""
+
+from math import inf
+from typing import Literal
+
+import numpy as np
+from msgspec import Struct
+from msgspec.structs import replace
+
+from gridbrake.arrays import Flags, Floats
+from gridbrake.controller.admission import injections
+from gridbrake.controller.dispatch import Attempt, Dispatcher
+from gridbrake.controller.voice import Voice
+from gridbrake.events import LoadState, State, UnitState
+from gridbrake.grid.model import Grid
+from gridbrake.grid.point import OperatingPoint
+from gridbrake.protection.guard import Guard
+from gridbrake.protection.leases import Lease, Phase
+from gridbrake.protection.topology import KINDS
+from gridbrake.protection.watch import Watch
+
+_NOTICEABLE = 0.005  # of a loading or of heat
+
+
+class Report(Struct, frozen=True):
+    closed: bool
+    in_service: bool
+    time: float
+    breaker_time: float | None
+    changed_at: float | None
+
+
+class Checkpoint(Struct, frozen=True, kw_only=True):
+    format: Literal[1]
+    state: State  # at the latest event time; only what differs from the model file
+    state_time: float | None
+    switched_at: float | None
+    listed_at: float | None  # of the latest state that listed what is open
+    reports: dict[str, Report]
+    seen_open: list[str]
+    seen_closed: list[str]
+    rise: dict[str, float]
+    imbalance_mw: float
+    heat: dict[str, float]
+    overloaded_at: dict[str, float]
+    spent: list[str]
+    unrelievable: list[str]
+    topology: str
+    unanswered_time: float | None  # of a cause that still needs its plan
+    attempt: Attempt | None
+    last_command: str | None
+    frozen: list[str]
+    commanded: dict[str, float]
+    alerts: dict[str, list[str]]
+
+
+def changes_from_file(grid: Grid, point: OperatingPoint, grid_id: str, time: float) -> State:
+    old = grid.point
+    units = np.array([point.unit_mw, point.unit_mvar, point.unit_vm_pu])
+    loads = np.array([point.load_mw, point.load_mvar])
+    moved = np.flatnonzero((units != [old.unit_mw, old.unit_mvar, old.unit_vm_pu]).any(axis=0))
+    changed = np.flatnonzero((loads != [old.load_mw, old.load_mvar]).any(axis=0))
+    return State(
+        grid=grid_id,
+        time=time,
+        gens={grid.units.ids[row]: UnitState(*units[:, row].tolist()) for row in moved},
+        loads={grid.loads.ids[row]: LoadState(*loads[:, row].tolist()) for row in changed},
+    )
+
+
+def save(
+    watch: Watch, guard: Guard, dispatcher: Dispatcher, voice: Voice, state_time: float
+) -> Checkpoint:
+    grid, topology, attempt = watch.grid, watch.topology, dispatcher.attempt
+    ids = grid.branches.ids
+    settled_heat = 0.0 if watch.model.flow is None else watch.model.flow.loading.clip(max=1) ** 2
+
+    def named(flags: Flags) -> list[str]:
+        return [ids[row] for row in np.flatnonzero(flags)]
+
+    def valued(values: Floats, flags: Flags) -> dict[str, float]:
+        return dict(zip(named(flags), values[flags].tolist(), strict=True))
+
+    in_flight = attempt is not None and not attempt.settled
+    return Checkpoint(
+        format=1,
+        state=changes_from_file(grid, watch.model.point, voice.grid_id, watch.now),
+        state_time=_known(state_time),
+        switched_at=_known(watch.switched_at),
+        listed_at=_known(topology.listed_at),
+        reports=_reports(watch),
+        seen_open=named(topology.seen_open),
+        seen_closed=named(topology.seen_closed),
+        rise=valued(watch.model.rise, np.abs(watch.model.rise) > _NOTICEABLE),
+        imbalance_mw=watch.model.imbalance_mw,
+        heat=valued(watch.heat, np.abs(watch.heat - settled_heat) > _NOTICEABLE),
+        overloaded_at={ids[row]: lease.overloaded_at for row, lease in guard.leases.items()},
+        spent=[ids[row] for row, lease in guard.leases.items() if lease.phase is Phase.SPENT],
+        unrelievable=[ids[row] for row in sorted(guard.unrelievable)],
+        topology=dispatcher.topology,
+        unanswered_time=attempt.time if attempt and in_flight else dispatcher.state_time,
+        attempt=None if in_flight else attempt,
+        last_command=dispatcher.last_command,
+        frozen=sorted(dispatcher.frozen),
+        commanded=dict(dispatcher.commanded),
+        alerts={code: sorted(elements) for code, elements in voice.standing.items() if elements},
+    )
+
+
+def restore(
+    saved: Checkpoint, watch: Watch, guard: Guard, dispatcher: Dispatcher, voice: Voice
+) -> set[str]:
+    """Returns the elements that the model no longer has, and that were left out."""
+    grid, topology = watch.grid, watch.topology
+    known = grid.directory.by_id
+    missing: set[str] = set()
+
+    def is_known(element: str) -> bool:
+        if element not in known:
+            missing.add(element)
+        return element in known
+
+    def rows(elements: list[str] | dict[str, float]) -> list[int]:
+        return [known[element].rows[0] for element in elements if is_known(element)]
+
+    def fill(target: Floats, values: dict[str, float]) -> None:
+        target[rows(values)] = [value for element, value in values.items() if element in known]
+
+    topology.list_open((), _or_never(saved.listed_at))
+    for element, report in saved.reports.items():
+        if is_known(element):
+            reports, row = topology.reports[known[element].kind], known[element].rows[0]
+            reports.closed[row], reports.in_service[row] = report.closed, report.in_service
+            reports.time[row] = report.time
+            reports.breaker_time[row] = _or_never(report.breaker_time)
+            reports.changed_at[row] = _or_never(report.changed_at)
+    topology.seen_open[rows(saved.seen_open)] = True
+    topology.seen_closed[rows(saved.seen_closed)] = True
+    state = replace(
+        saved.state,
+        gens={name: unit for name, unit in saved.state.gens.items() if is_known(name)},
+        loads={name: load for name, load in saved.state.loads.items() if is_known(name)},
+    )
+    point = topology.applied(injections(grid, grid.point, state))
+    watch.resume(point, state.time, _or_never(saved.switched_at), saved.imbalance_mw)
+    fill(watch.model.rise, saved.rise)
+    fill(watch.heat, saved.heat)
+    spent = rows(saved.spent)
+    for row in rows(saved.overloaded_at):
+        since = saved.overloaded_at[grid.branches.ids[row]]
+        guard.leases[row] = Lease(since, Phase.SPENT if row in spent else Phase.FREE)
+    guard.unrelievable = frozenset(rows(saved.unrelievable))
+    voice.standing |= {code: set(elements) for code, elements in saved.alerts.items()}
+    dispatcher.frozen = frozenset(filter(is_known, saved.frozen))
+    dispatcher.commanded = {name: mw for name, mw in saved.commanded.items() if is_known(name)}
+    dispatcher.last_command, dispatcher.state_time = saved.last_command, saved.unanswered_time
+    dispatcher.resume(saved.topology, None if missing else saved.attempt)
+    return missing
+
+
+def _reports(watch: Watch) -> dict[str, Report]:
+    grid, found = watch.grid, {}
+    for kind, table in zip(KINDS, (grid.branches, grid.units, grid.loads), strict=True):
+        reports = watch.topology.reports[kind]
+        for row in np.flatnonzero(np.maximum(reports.breaker_time, reports.changed_at) > -inf):
+            found[table.ids[row]] = Report(
+                bool(reports.closed[row]),
+                bool(reports.in_service[row]),
+                float(reports.time[row]),
+                _known(reports.breaker_time[row]),
+                _known(reports.changed_at[row]),
+            )
+    return found
+
+
+def _known(time: float) -> float | None:
+    """JSON has no infinity."""
+    return float(time) if time > -inf else None
+
+
+def _or_never(time: float | None) -> float:
+    return -inf if time is None else time

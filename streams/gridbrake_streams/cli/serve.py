@@ -1,0 +1,66 @@
+"""`gridbrake serve`: the service on Kafka."""
+
+import argparse
+import logging
+import sys
+from pathlib import Path
+
+from gridbrake.errors import InputError
+
+SUMMARY = "run the service on Kafka"
+# The planner's thread must give the interpreter back to the event loop this soon.
+_SWITCH_INTERVAL_S = 0.0005
+log = logging.getLogger(__name__)
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--config", type=Path, required=True, metavar="FILE", help="TOML settings")
+
+
+def run(args: argparse.Namespace) -> int:
+    import asyncio
+    import gc
+    import signal
+
+    from gridbrake.grid.load import load_grid
+    from gridbrake_streams.config.load import load_config
+    from gridbrake_streams.kafka.health import Health
+    from gridbrake_streams.kafka.topics import create_topics
+    from gridbrake_streams.kafka.worker import Worker
+    from gridbrake_streams.logs import log_as_json
+    from gridbrake_streams.service.http import serving
+    from gridbrake_streams.service.metrics import Metrics
+
+    config = load_config(args.config)
+    if not config.grids:
+        raise InputError(f"{args.config}: grids: name at least one, as [grids.ID] with a model")
+    log_as_json(logging.DEBUG if args.verbose else logging.INFO)
+    metrics, health = Metrics(), Health(config.stall_s)
+    metrics.show_identity(config.instance, config.controller.mode)
+
+    async def work() -> None:
+        worker, stop = Worker(config, grids, metrics, health), asyncio.Event()
+        loop = asyncio.get_running_loop()
+        for number in (signal.SIGTERM, signal.SIGINT):
+            signal.signal(number, lambda *_: loop.call_soon_threadsafe(stop.set))
+        gc.freeze()  # or each full collection would walk the models and stall the stream
+        await worker.run(stop)
+
+    host, port = config.http.host, config.http.port
+    with serving(metrics, host, port, live=health.live, ready=health.ready) as address:
+        log.info("starting", extra={"http": address, "mode": config.controller.mode})
+        grids = {
+            grid_id: load_grid(grid.model, limit=grid.limit, units=grid.units, ratings=grid.ratings)
+            for grid_id, grid in config.grids.items()
+        }
+        create_topics(config.kafka)
+        sys.setswitchinterval(_SWITCH_INTERVAL_S)
+        try:
+            asyncio.run(work())
+        except InputError:
+            raise
+        except Exception:
+            log.exception("the service has crashed")
+            return 1
+    log.info("stopped")
+    return 0

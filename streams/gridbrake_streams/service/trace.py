@@ -1,0 +1,46 @@
+"""The record from which a command's plan and AC check can be made again."""
+
+from typing import Literal
+
+import numpy as np
+from msgspec import Struct
+
+from gridbrake.controller import PlanResult
+from gridbrake.controller.checkpoint import changes_from_file
+from gridbrake.events import Breaker, Event
+from gridbrake.grid.model import Grid
+from gridbrake.plan import Plan
+from gridbrake.protection.topology import KINDS, closed_flags
+from gridbrake.redispatch.settings import PlanSettings
+
+
+class Trace(Struct, frozen=True, kw_only=True):
+    schema: Literal[1]
+    id: str  # the command's
+    events: list[Event]  # take the model file to the state that was planned from
+    settings: PlanSettings
+    frozen: list[str]
+    horizon_s: float
+    plan: Plan
+
+
+def trace_of(result: PlanResult, grid: Grid, grid_id: str, settings: PlanSettings) -> Trace:
+    request = result.request
+    events: list[Event] = [changes_from_file(grid, request.point, grid_id, request.time)]
+    for kind, table in zip(KINDS, (grid.branches, grid.units, grid.loads), strict=True):
+        closed = closed_flags(request.point, kind)
+        events += [
+            Breaker(
+                grid=grid_id, time=request.time, element=table.ids[row], closed=bool(closed[row])
+            )
+            for row in np.flatnonzero(closed != closed_flags(grid.point, kind))
+        ]
+    return Trace(
+        schema=1,
+        id=request.id,
+        events=events,
+        settings=settings,
+        frozen=sorted(request.frozen),
+        horizon_s=request.horizon_s,
+        plan=result.plan,
+    )
