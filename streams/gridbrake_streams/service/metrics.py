@@ -63,6 +63,7 @@ class Metrics:
         for counter, values in (
             (self._blocks, ("lease", "release")),
             (self._commands, ("cleared", "partial")),
+            (self.plans, ("partial", "failed")),
             (self._alerts, get_args(Severity)),
             (self.rejected, ("stale", "future", "duplicate", "invalid")),
         ):

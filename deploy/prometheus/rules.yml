@@ -1,0 +1,135 @@
+# Instances A and B report the same grid, so rules about a grid take the maximum, never the sum.
+# Prometheus cannot read the settings: a grid, instance or feed is expected if seen within 6 hours.
+groups:
+  - name: gridbrake-grid
+    rules:
+      - alert: GridbrakeOverload
+        expr: max by (grid) (gridbrake_max_loading_percent) > 100
+        labels: {severity: warning}
+        annotations:
+          summary: '{{ $labels.grid }}: a branch is at {{ printf "%.0f" $value }}% of its rating.'
+      - alert: GridbrakeOverloadPersists
+        expr: max by (grid) (gridbrake_overloaded_branches) > 0
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.grid }}: overloaded for 2 minutes. Check that units follow."
+      - alert: GridbrakeRelaysBlocked
+        expr: max by (grid) (gridbrake_blocked_branches) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.grid }}: backup relays are blocked, or would be if armed."
+      - alert: GridbrakeLoadShed
+        expr: max by (grid) (increase(gridbrake_shed_mw_total[5m])) > 0
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.grid }}: a command sheds load."
+      - alert: GridbrakePlanFallsShort
+        expr: max by (grid) (increase(gridbrake_plans_total{status=~"partial|failed"}[5m])) > 0
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.grid }}: a plan could not clear the overload. Act by hand."
+
+  - name: gridbrake-feed
+    rules:
+      - alert: GridbrakeFeedSilent
+        expr: |
+          max by (grid) (gridbrake_grid_held)
+          unless time() - max by (grid) (gridbrake_last_event_timestamp_seconds) < 60
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.grid }}: no event is being accepted. Check feed, broker and clocks."
+      - alert: GridbrakePhasorsSilent
+        expr: |
+          max by (grid) (max_over_time(gridbrake_events_total{type="pmu"}[6h])) > 0
+          unless max by (grid) (rate(gridbrake_events_total{type="pmu"}[1m])) > 0
+        for: 30s
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.grid }}: phasors have stopped, so no relay can be blocked."
+      - alert: GridbrakeEventsRejected
+        expr: max by (grid, reason) (rate(gridbrake_rejected_events_total[1m])) > 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "Events keep being rejected as {{ $labels.reason }}. Read the rejected topic."
+
+  - name: gridbrake-service
+    rules:
+      - alert: GridbrakeAbsent
+        expr: absent(gridbrake_worker_info)
+        for: 30s
+        labels: {severity: critical}
+        annotations:
+          summary: No worker can be scraped.
+      - alert: GridbrakeWorkerDown
+        expr: up{job="gridbrake"} == 0
+        for: 30s
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} cannot be scraped."
+      - alert: GridbrakeWorkerRestarting
+        expr: changes(process_start_time_seconds{job="gridbrake"}[15m]) > 2
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} keeps restarting. Read its log."
+      - alert: GridbrakeGridUnwatched
+        expr: |
+          max by (grid) (max_over_time(gridbrake_grid_held[6h]))
+          unless max by (grid) (gridbrake_grid_held)
+        for: 30s
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.grid }}: no worker holds this grid."
+      - record: grid:gridbrake_instances:count
+        expr: |
+          count by (grid) (max by (grid, instance_name) (
+            gridbrake_grid_held * on (job, instance) group_left (instance_name) gridbrake_worker_info
+          ))
+      - alert: GridbrakeRedundancyLost
+        expr: grid:gridbrake_instances:count < max_over_time(grid:gridbrake_instances:count[6h])
+        for: 1m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.grid }}: fewer instances hold this grid than before."
+      - alert: GridbrakeModesDiffer
+        expr: count(count by (mode) (gridbrake_worker_info)) > 1
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: Some workers are armed and others advisory.
+      - alert: GridbrakeFailures
+        expr: sum by (instance) (increase(gridbrake_failures_total[5m])) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} had an internal error. Read its log."
+      - alert: GridbrakeBacklog
+        expr: max by (instance) (gridbrake_lag_events) > 120
+        for: 30s
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} is behind its events. Add workers or CPU."
+      - alert: GridbrakeSheddingFrames
+        expr: max by (instance, grid) (rate(gridbrake_shed_frames_total[1m])) > 0
+        for: 2m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} keeps skipping frames of {{ $labels.grid }}."
+      - alert: GridbrakeBlocksSlow
+        # Zone 2 trips after about 0.33 s.
+        expr: |
+          histogram_quantile(0.99, sum by (instance, grid, le) (
+            rate(gridbrake_event_to_block_seconds_bucket[5m])
+          )) > 0.1
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} takes over 100 ms to block for {{ $labels.grid }}."
+      - alert: GridbrakeCheckpointsStopped
+        expr: |
+          sum by (instance, grid) (increase(gridbrake_checkpoints_total[5m])) == 0
+          and sum by (instance, grid) (rate(gridbrake_events_total[1m])) > 0
+        for: 1m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} writes no checkpoints of {{ $labels.grid }}."
