@@ -8,18 +8,28 @@ PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 # Arguments for the target's program, as in: make test ARGS="-k replay"
 ARGS ?=
 
-.PHONY: help install demo test lint bench lock
+.PHONY: help install demo kafka test test-kafka lint bench bench-latency lock
 
 help: ## list the targets
-	@sed -n 's/^\([a-z]*\):.*## /make \1\t/p' Makefile | expand -t 15
+	@sed -n 's/^\([a-z-]*\):.*## /make \1\t/p' Makefile | expand -t 20
 
 install: $(VENV)/.installed ## install the gridbrake command in .venv/bin
 
 demo: $(VENV)/.installed ## stop a cascade on a simulated grid
 	@$(BIN)/gridbrake demo $(ARGS)
 
+kafka: $(VENV)/.created ## run Apache Kafka on 127.0.0.1:9092 (needs Java and Maven)
+	@$(BIN)/python tools/local_kafka.py $(ARGS)
+
+# Tests on Kafka run in real time, so they get the cores to themselves. ARGS may select
+# nothing (pytest's exit code 5) in one of the two runs, but not in both.
 test: $(VENV)/.installed-dev ## run the tests
-	$(BIN)/python -m pytest -n 2 $(ARGS)
+	$(BIN)/python -m pytest -n 2 -m "not kafka" $(ARGS); first=$$?; \
+	$(BIN)/python -m pytest -m kafka $(ARGS); \
+	case $$first$$? in 00 $(if $(ARGS),| 05 | 50)) ;; *) exit 1 ;; esac
+
+test-kafka: $(VENV)/.installed-dev ## run only the tests on real Kafka
+	$(BIN)/python -m pytest -m kafka $(ARGS)
 
 lint: $(VENV)/.installed-dev ## check style, types and the direction of imports
 	$(BIN)/ruff check
@@ -29,6 +39,9 @@ lint: $(VENV)/.installed-dev ## check style, types and the direction of imports
 
 bench: $(VENV)/.installed-dev $(VENV)/.installed-bench ## time plans against a bare power flow
 	$(BIN)/python -m tests.benchmarks.plan $(ARGS)
+
+bench-latency: $(VENV)/.installed-dev ## time blocks and commands through real Kafka
+	$(BIN)/python -m tests.benchmarks.latency $(ARGS)
 
 lock: | $(VENV)/.created ## pin pyproject.toml's dependencies in requirements.lock
 	test -x $(BIN)/uv || $(PIP) uv

@@ -27,22 +27,14 @@ class Dispatch:
         self._plant = plant
         self._ramp_mw_per_min = ramp_mw_per_min  # what is not listed moves at once
         self._ramps: dict[str, _Ramp] = {}
-        self._expiry_by_id: dict[str, float] = {}
-        self._latest = -math.inf
 
     def obey(self, command: Command, time: float) -> bool:
-        """Start following, unless the command has expired, is a duplicate or is superseded."""
-        self._expiry_by_id = {id_: end for id_, end in self._expiry_by_id.items() if end >= time}
-        if time > command.expires or command.id in self._expiry_by_id:
-            return False
-        if command.time < self._latest:
-            return False
+        """Start following, unless the command names an element that the plant lacks."""
         try:
             now_mw = {a.element: self._plant.scheduled_mw(a.element) for a in command.actions}
         except InputError as error:
             log.warning("command %s is refused: %s", command.id, error)
             return False
-        self._expiry_by_id[command.id], self._latest = command.expires, command.time
         moves, duration_s = {}, 0.0
         for action in command.actions:
             from_mw = now_mw[action.element]

@@ -6,7 +6,8 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from gridbrake.events import Event
-from gridbrake.outputs import Block, Command, Output
+from gridbrake.outputs import Command, Output
+from gridbrake.subscriber import Subscriber
 from gridbrake_streams.simulation.dispatch import Dispatch
 from gridbrake_streams.simulation.feed import Feed
 from gridbrake_streams.simulation.islands import Net
@@ -58,35 +59,42 @@ class SimulatedGrid:
         self._script = deque(sorted(scenario.script))
         for switching in self._script:
             self.plant.locate(switching.element)
-        self._relays = BackupRelays(scenario.relays)
+        self._subscriber = Subscriber(scenario.grid_id)
+        self._relays = BackupRelays(scenario.relays, self._subscriber.is_blocked)
         self._dispatch = Dispatch(self.plant, scenario.ramp_mw_per_min)
         self._feed = Feed(self.plant, scenario.grid_id)
         self._frames_per_state = max(1, round(scenario.state_every_s * scenario.frames_per_s))
-        self._frame = 0
+        self._frame = self._state_frame = 0  # the next of each
+        self._relays_frame = -1
 
-    def receive(self, output: Output) -> None:
-        """Obey an armed block or command that is meant for this grid."""
-        if output.mode != "armed" or output.grid != self._scenario.grid_id:
-            return
-        if isinstance(output, Block):
-            self._relays.obey(output)
-        elif isinstance(output, Command):
-            self._dispatch.obey(output, self.time)
+    def receive(
+        self, message: Output | bytes, instance: str = "", now: float | None = None
+    ) -> Output | None:
+        """Obey an armed block or command that is meant for this grid, and return it if so."""
+        now = self.time if now is None else now
+        output = self._subscriber.take(message, now, instance)
+        if isinstance(output, Command) and not self._dispatch.obey(output, now):
+            return None
+        return output
 
-    def step(self) -> list[Event]:
-        """Move on by one frame, and return what is published in it."""
-        elapsed_s = self._frame / self._scenario.frames_per_s
+    def step(self, frame: int | None = None) -> list[Event]:
+        """Move on to the next frame, or a later one, and return what is published in it."""
+        frame = self._frame if frame is None else frame
+        self._frame = frame + 1
+        elapsed_s = frame / self._scenario.frames_per_s
         self.time = self._scenario.start + elapsed_s
-        state_due = self._frame % self._frames_per_state == 0
-        self._frame += 1
         events: list[Event] = []
-        step_s = 1 / self._scenario.frames_per_s
+        # Frames skipped while a switching was solved still showed the flows from before it.
+        frames = 1 if self._relays_frame < 0 else frame - self._relays_frame
+        step_s = frames / self._scenario.frames_per_s
         for element in self._relays.advance(self.loading, self.time, step_s):
             events.append(self._operate(element, "relay", closed=False))
         while self._script and self._script[0].after_s <= elapsed_s:
             switching = self._script.popleft()
             events.append(self._operate(switching.element, "script", closed=switching.closed))
-        if state_due:
+        self._relays_frame = -1 if events else frame
+        if frame >= self._state_frame:
+            self._state_frame = frame + self._frames_per_state
             if self._dispatch.is_moving():
                 self._dispatch.advance(self.time)
                 self._settle()

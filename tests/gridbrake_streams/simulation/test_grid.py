@@ -77,8 +77,8 @@ def test_protection_returns_when_the_lease_ends():
     [
         [replace(BLOCK, mode="advisory")],
         [replace(BLOCK, grid="other")],
-        [BLOCK, replace(BLOCK, blocked=False)],
-        [replace(BLOCK, blocked=False, time=0.1), BLOCK],
+        [BLOCK, replace(BLOCK, id="b", blocked=False)],
+        [replace(BLOCK, id="b", blocked=False, time=0.1), BLOCK],
     ],
     ids=["advisory", "another grid", "released", "older than its release"],
 )
@@ -96,13 +96,21 @@ def test_a_unit_ramps_at_its_rate():
 @pytest.mark.parametrize(
     ("changes", "ends_at_mw"),
     [
-        ({"id": "b"}, 10),
+        ({"id": "b", "supersedes": "a"}, 10),
+        ({"id": "b"}, 30),
         ({}, 30),
-        ({"id": "b", "expires": 3.0}, 30),
-        ({"id": "b", "time": -1.0}, 30),
-        ({"id": "b", "actions": (Action("gen:0", 30, 10), Action("gen:7", 0, 1))}, 30),
+        ({"id": "b", "supersedes": "a", "expires": 3.0}, 30),
+        ({"id": "b", "supersedes": "a", "time": -1.0}, 30),
+        (
+            {
+                "id": "b",
+                "supersedes": "a",
+                "actions": (Action("gen:0", 30, 10), Action("gen:7", 0, 1)),
+            },
+            30,
+        ),
     ],
-    ids=["new", "duplicate", "expired", "superseded", "unknown element"],
+    ids=["new", "conflicting", "duplicate", "expired", "superseded", "unknown element"],
 )
 def test_which_second_command_is_followed(changes, ends_at_mw):
     grid = twin_lines()

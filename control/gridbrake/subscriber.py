@@ -1,0 +1,128 @@
+"""What an actuator needs to obey Gridbrake safely: once, in order, and never past an expiry."""
+
+from math import inf
+
+import msgspec
+
+from gridbrake.outputs import SCHEMA, Block, Command, Mode, Output
+
+REMEMBERED_IDS = 4096
+_DECODER: msgspec.json.Decoder[Output] = msgspec.json.Decoder(Output)
+
+
+class Subscriber:
+    """Follows one grid. `now` is Unix seconds on the subscriber's own clock."""
+
+    def __init__(
+        self,
+        grid_id: str,
+        mode: Mode = "armed",
+        *,
+        longest_lease_s: float = 5.0,
+        longest_command_s: float = 600.0,
+        max_ahead_s: float = 1.0,
+    ) -> None:
+        self._grid_id, self._mode = grid_id, mode
+        self._longest_lease_s, self._longest_command_s = longest_lease_s, longest_command_s
+        self._max_ahead_s = max_ahead_s
+        self._taken: dict[str, None] = {}  # ids, oldest first
+        self._leases: dict[tuple[str, str], Block] = {}  # the latest by element and instance
+        self._released_at: dict[str, float] = {}  # for cause, by element
+        self._command: Command | None = None
+
+    def take(self, message: Output | bytes, now: float, instance: str = "") -> Output | None:
+        """The output, if it should be acted on. `instance` is the Kafka header of that name."""
+        try:
+            output = _DECODER.decode(message) if isinstance(message, bytes) else message
+        except (msgspec.MsgspecError, ValueError, RecursionError):
+            return None
+        if not isinstance(output, Output):  # such as the None of a Kafka tombstone
+            return None
+        if (output.grid, output.mode, output.schema) != (self._grid_id, self._mode, SCHEMA):
+            return None
+        if isinstance(output, Block):
+            accepted = self._take_block(output, now, instance)
+        elif isinstance(output, Command):
+            accepted = self._take_command(output, now)
+        else:
+            accepted = True
+        if not accepted or output.id in self._taken:
+            return None
+        self._taken[output.id] = None
+        if len(self._taken) > REMEMBERED_IDS:
+            del self._taken[next(iter(self._taken))]
+        return output
+
+    def is_blocked(self, element: str, now: float) -> bool:
+        """Ask before each trip: a lease ends with no message."""
+        return any(
+            held == element and lease.blocked and now < lease.until
+            for (held, _), lease in self._leases.items()
+        )
+
+    def _take_block(self, block: Block, now: float, instance: str) -> bool:
+        self._forget(now - self._longest_lease_s)
+        if block.blocked:
+            return self._take_lease(block, now, instance)
+        if block.withdrawn:
+            return self._take_withdrawal(block, now, instance)
+        return self._take_release(block, now)
+
+    def _take_lease(self, lease: Block, now: float, instance: str) -> bool:
+        held = self._leases.get((lease.element, instance))
+        ended_at = max(self._released_at.get(lease.element, -inf), held.time if held else -inf)
+        if not ended_at < lease.time <= now + self._max_ahead_s:
+            return False
+        if not now < lease.until <= min(now, lease.time) + self._longest_lease_s:
+            return False
+        was_blocked = self.is_blocked(lease.element, now)
+        self._leases[lease.element, instance] = lease
+        if not was_blocked:
+            self._taken.pop(lease.id, None)  # A withdrew this very lease before B's came
+        return True
+
+    def _take_withdrawal(self, release: Block, now: float, instance: str) -> bool:
+        held = self._leases.get((release.element, instance))
+        if held and held.time > release.time:
+            return False
+        self._leases[release.element, instance] = self._not_ahead(release, now)
+        if not (held and held.blocked) or self.is_blocked(release.element, now):
+            return False
+        self._taken.pop(release.id, None)  # the other instance's may have had the same id
+        return True
+
+    def _take_release(self, release: Block, now: float) -> bool:
+        """Even a lease that is newer ends: its instance may have missed the fault."""
+        element = release.element
+        if release.time <= self._released_at.get(element, -inf) or release.id in self._taken:
+            return False
+        if release.time < now - self._longest_lease_s:  # history, read from an old offset
+            return False
+        self._released_at[element] = self._not_ahead(release, now).time
+        for key, lease in self._leases.items():
+            if key[0] == element:
+                self._leases[key] = msgspec.structs.replace(lease, blocked=False)
+        return True
+
+    def _not_ahead(self, release: Block, now: float) -> Block:
+        """A release from the far future is obeyed, but must not bar every lease until then."""
+        return msgspec.structs.replace(release, time=min(release.time, now + self._max_ahead_s))
+
+    def _forget(self, before: float) -> None:
+        """A lease this old is refused in any case."""
+        self._leases = {key: each for key, each in self._leases.items() if each.time >= before}
+        self._released_at = {key: at for key, at in self._released_at.items() if at >= before}
+
+    def _take_command(self, command: Command, now: float) -> bool:
+        if command.id in self._taken or not command.time <= now + self._max_ahead_s:
+            return False
+        if not now <= command.expires <= now + self._longest_command_s:
+            return False
+        if held := self._command:
+            if command.id == held.id or command.time < held.time:
+                return False
+            same_case = now <= held.expires and set(command.outages) == set(held.outages)
+            if same_case and command.supersedes != held.id:  # the other instance's answer to it
+                return False
+        self._command = command
+        return True

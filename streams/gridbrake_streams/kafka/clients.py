@@ -1,0 +1,134 @@
+"""kafka-python's clients, set up for low latency, with failures told in plain words."""
+
+import logging
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer, TopicPartition, errors
+
+from gridbrake.errors import InputError
+from gridbrake_streams.config.model import KafkaSettings
+from gridbrake_streams.kafka.security import connection
+
+MAX_MESSAGE_BYTES = 8 << 20
+CONNECT_TIMEOUT_S = 10.0
+Client = Any  # kafka-python has no type annotations
+
+# At DEBUG, this logger prints the client's settings, password and all.
+logging.getLogger("kafka.admin.client").setLevel(logging.WARNING)
+
+
+def producer(kafka: KafkaSettings) -> Client:
+    """Idempotent, so that retries through a broker's restart neither reorder nor repeat."""
+    with explained(kafka):
+        return KafkaProducer(
+            **_options(kafka),
+            acks="all",
+            enable_idempotence=True,
+            linger_ms=0,
+            batch_size=1 << 19,  # one batch is in flight at a time, so it must hold many frames
+            max_request_size=MAX_MESSAGE_BYTES,
+            allow_auto_create_topics=False,
+            metrics_enabled=False,
+        )
+
+
+def consumer(kafka: KafkaSettings, channels: Iterable[str], from_start: bool = False) -> Client:
+    """In no group, on every partition. It will see all that is sent after this returns."""
+    with explained(kafka):
+        with admin(kafka) as client:
+            topics = client.describe_topics([kafka.topic(channel) for channel in channels])
+        partitions = [each for topic in topics for each in _partitions(kafka, topic)]
+        reader = KafkaConsumer(
+            **_options(kafka),
+            enable_auto_commit=False,
+            auto_offset_reset="earliest",  # if retention overtakes it, lose no more than is gone
+            fetch_max_wait_ms=100,
+            allow_auto_create_topics=False,
+            metrics_enabled=False,
+        )
+        try:
+            reader.assign(partitions)
+            locate = reader.beginning_offsets if from_start else reader.end_offsets
+            for partition, offset in locate(partitions).items():
+                reader.seek(partition, offset)
+        except BaseException:
+            reader.close()
+            raise
+        return reader
+
+
+def admin(kafka: KafkaSettings) -> Client:
+    with explained(kafka):
+        return KafkaAdminClient(**_options(kafka))
+
+
+def header(record: Any, name: str) -> str:
+    """A header of a consumed record; empty if it has none of that name."""
+    value: bytes = dict(record.headers).get(name) or b""
+    return value.decode(errors="replace")
+
+
+def refusal(kafka: KafkaSettings, action: str) -> InputError:
+    who = f"user {kafka.username}" if kafka.username else "a client with no username"
+    return InputError(f"Kafka does not allow {who} to {action}; check the ACLs")
+
+
+@contextmanager
+def explained(kafka: KafkaSettings) -> Iterator[None]:
+    """Turn kafka-python's failures into InputError."""
+    place = f"Kafka at {', '.join(kafka.servers)}"
+    attempts, library = _Attempts(), logging.getLogger("kafka.net")
+    library.addHandler(attempts)
+    propagated, library.propagate = library.propagate, False
+    try:
+        yield
+    except errors.SaslAuthenticationFailedError:
+        raise InputError(
+            f"{place} refused the credentials of user {kafka.username}; "
+            "check kafka.username, kafka.password and kafka.mechanism"
+        ) from None
+    except errors.AuthorizationError as error:
+        raise refusal(kafka, f"do this ({error})") from None
+    except (errors.KafkaTimeoutError, errors.KafkaConnectionError) as error:
+        raise InputError(
+            f"{place} cannot be reached, or refused the connection ({attempts.cause or error}); "
+            "check that it runs, and kafka.servers, kafka.tls and kafka.username"
+        ) from None
+    except errors.KafkaError as error:
+        raise InputError(f"{place}: {error}") from None
+    finally:
+        library.removeHandler(attempts)
+        library.propagate = library.propagate or propagated
+
+
+class _Attempts(logging.Handler):
+    """kafka-python logs why each attempt failed, and then raises a bare time-out."""
+
+    cause = ""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        said, _, cause = record.getMessage().partition("Connection failed: ")
+        if not said and "TimeoutError" not in cause:
+            self.cause = cause.replace("KafkaConnectionError: ", "")
+
+
+def _options(kafka: KafkaSettings) -> dict[str, Any]:
+    return {
+        **connection(kafka),
+        "client_id": "gridbrake",
+        "bootstrap_timeout_ms": CONNECT_TIMEOUT_S * 1000,
+        "reconnect_backoff_max_ms": 500,
+    }
+
+
+def _partitions(kafka: KafkaSettings, topic: dict[str, Any]) -> list[Any]:
+    name, error = topic["name"], errors.for_code(topic["error_code"])
+    if error is errors.TopicAuthorizationFailedError:
+        raise refusal(kafka, f"read {name}")
+    if error is errors.UnknownTopicOrPartitionError:
+        raise InputError(f"Kafka has no topic {name}; create it with `gridbrake topics`")
+    if error is not errors.NoError:
+        raise error(name)
+    return [TopicPartition(name, each["partition_index"]) for each in topic["partitions"]]
