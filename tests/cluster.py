@@ -57,9 +57,11 @@ class Serve:
         except urllib.error.HTTPError as error:
             return error.code, error.read().decode()
 
-    def metric(self, name):
-        """The sum over its labels."""
-        found = re.findall(rf"^gridbrake_{name}(?:{{.*}})? (\S+)$", self.get("/metrics")[1], re.M)
+    def metric(self, name, label=""):
+        """The sum over the series that have this text among their labels."""
+        found = re.findall(
+            rf"^gridbrake_{name}{{.*{label}.*}} (\S+)$", self.get("/metrics")[1], re.M
+        )
         return sum(map(float, found))
 
     def grids(self):

@@ -62,5 +62,7 @@ def run(args: argparse.Namespace) -> int:
         except Exception:
             log.exception("the service has crashed")
             return 1
+        finally:
+            gc.unfreeze()
     log.info("stopped")
     return 0

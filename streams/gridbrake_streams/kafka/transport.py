@@ -19,6 +19,7 @@ from gridbrake_streams.kafka.security import connection
 from gridbrake_streams.service.channels import EVENTS
 
 MOST_MESSAGE_BYTES = 8 << 20
+_FAUST_LOG = logging.getLogger("faust")  # a subclass would otherwise chatter under our name
 _FETCH_WAIT_MS = 100
 _HEARTBEAT_MS = 100  # also how soon a worker hears of a rebalance
 
@@ -44,6 +45,8 @@ def build_app(config: Config, busy: Collection[int], resume: Resume) -> faust.Ap
             }
 
     class Thread(driver.AIOKafkaConsumerThread):
+        logger = _FAUST_LOG
+
         def _create_worker_consumer(self, transport: object) -> AIOKafkaConsumer:
             return AIOKafkaConsumer(
                 **options,
@@ -73,10 +76,14 @@ def build_app(config: Config, busy: Collection[int], resume: Resume) -> faust.Ap
             """Faust judges progress by commits. The worker's watchdog does this instead."""
 
     class Consumer(driver.Consumer):
+        logger = _FAUST_LOG
+
         def _new_consumer_thread(self) -> Thread:
             return Thread(self, loop=self.loop, beacon=self.beacon)
 
     class Producer(driver.Producer):
+        logger = _FAUST_LOG
+
         def _settings_auth(self) -> Mapping[str, Any]:
             return options
 
@@ -84,7 +91,7 @@ def build_app(config: Config, busy: Collection[int], resume: Resume) -> faust.Ap
             return {"acks": "all", "enable_idempotence": True}
 
     class App(faust.App):
-        logger = logging.getLogger("faust.app")
+        logger = _FAUST_LOG
 
         def _new_transport(self) -> driver.Transport:
             transport = driver.Transport(self.conf.broker_consumer, self)

@@ -58,7 +58,7 @@ def test_an_incident_goes_on_with_blocks_and_no_second_command(stored):
     effects = run(controller, frames(2.0, 2.1, steady(OUT)))
     assert (missing, controller.status().open) == (set(), ("branch:13",))
     assert "branch:23" in {block.element for block in of(Block, effects)}
-    assert all(isinstance(effect, Block) for effect in effects)
+    assert of(Command, effects) == of(PlanRequest, effects) == []
 
 
 def test_saving_what_was_restored_gives_the_same():

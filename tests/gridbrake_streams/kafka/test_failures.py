@@ -106,7 +106,8 @@ def test_sigterm_releases_the_blocks_and_each_action_can_be_traced(broker, tmp_p
         assert serve.terminate() == 0
         wait_for(lambda: cluster.messages("blocks", element=WORST, blocked=False, withdrawn=True))
         assert not cluster.is_blocked(WORST)
-        assert [r for r in serve.logs() if r["level"].lower() != "info"] == []
+        ours = [each for each in serve.logs() if each["logger"].startswith("gridbrake")]
+        assert {each["level"] for each in ours} == {"info"}
 
         (command,), (trace,) = cluster.commands_obeyed(), cluster.messages("traces")
         again = replay(
@@ -133,6 +134,10 @@ def test_two_workers_share_four_grids_and_lose_no_report_in_a_rebalance(broker, 
             time.sleep(0.05)
         assert first.grids() | second.grids() == set(grids)
         assert len(first.grids()) == len(second.grids()) == 2
+        reports = len(grids) * (toggles + 1)
+        wait_for(
+            lambda: sum(w.metric("events_total", "breaker") for w in (first, second)) >= reports
+        )
         shared_at = time.time()
         wait_for(lambda: all(cluster.messages("blocks", shared_at, grid=grid) for grid in grids))
         assert all(len(cluster.commands_obeyed(grid)) == 1 for grid in grids)

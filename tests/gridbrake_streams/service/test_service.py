@@ -40,7 +40,8 @@ class Bench:
 
     def receive(self, channel, raw):
         self.channels[channel].append(json.loads(raw))
-        self.in_order.append(raw)
+        if channel != "traces":
+            self.in_order.append(raw)
 
     async def feed(self, lines, *, wait_for_plans=True):
         for raw in lines:
@@ -84,7 +85,7 @@ def test_it_publishes_what_replay_prints_and_releases_on_stopping(grid, transfer
 
 def test_advisory_mode_reaches_no_channel_that_actuators_read(grid, transfer):
     channels = Bench(grid, mode="advisory").run(transfer).channels
-    assert set(channels) == {"advisory-blocks", "advisory-commands", "alerts"}
+    assert set(channels) == {"advisory-blocks", "advisory-commands", "alerts", "traces"}
 
 
 def test_grids_are_controlled_apart(grid):
