@@ -62,11 +62,18 @@ class Subscriber:
 
     def _take_block(self, block: Block, now: float, instance: str) -> bool:
         self._forget(now - self._longest_lease_s)
+        was_blocked = self.is_blocked(block.element, now)
         if block.blocked:
-            return self._take_lease(block, now, instance)
-        if block.withdrawn:
-            return self._take_withdrawal(block, now, instance)
-        return self._take_release(block, now)
+            accepted = self._take_lease(block, now, instance)
+        elif block.withdrawn:
+            self._take_withdrawal(block, now, instance)
+            accepted = was_blocked and not self.is_blocked(block.element, now)
+        else:
+            accepted = self._take_release(block, now)
+        if was_blocked != self.is_blocked(block.element, now):
+            # News even under a known id, as when A withdrew a lease before B's copy of it came.
+            self._taken.pop(block.id, None)
+        return accepted
 
     def _take_lease(self, lease: Block, now: float, instance: str) -> bool:
         held = self._leases.get((lease.element, instance))
@@ -75,26 +82,18 @@ class Subscriber:
             return False
         if not now < lease.until <= min(now, lease.time) + self._longest_lease_s:
             return False
-        was_blocked = self.is_blocked(lease.element, now)
         self._leases[lease.element, instance] = lease
-        if not was_blocked:
-            self._taken.pop(lease.id, None)  # A withdrew this very lease before B's came
         return True
 
-    def _take_withdrawal(self, release: Block, now: float, instance: str) -> bool:
+    def _take_withdrawal(self, release: Block, now: float, instance: str) -> None:
         held = self._leases.get((release.element, instance))
-        if held and held.time > release.time:
-            return False
-        self._leases[release.element, instance] = self._not_ahead(release, now)
-        if not (held and held.blocked) or self.is_blocked(release.element, now):
-            return False
-        self._taken.pop(release.id, None)  # the other instance's may have had the same id
-        return True
+        if held is None or held.time <= release.time:
+            self._leases[release.element, instance] = self._not_ahead(release, now)
 
     def _take_release(self, release: Block, now: float) -> bool:
         """Even a lease that is newer ends: its instance may have missed the fault."""
         element = release.element
-        if release.time <= self._released_at.get(element, -inf) or release.id in self._taken:
+        if release.time <= self._released_at.get(element, -inf):
             return False
         if release.time < now - self._longest_lease_s:  # history, read from an old offset
             return False

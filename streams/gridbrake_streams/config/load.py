@@ -1,7 +1,6 @@
 """Reading the TOML file, with overrides such as GRIDBRAKE__KAFKA__PASSWORD on top."""
 
 import os
-import re
 import tomllib
 from collections.abc import Mapping
 from difflib import get_close_matches
@@ -13,9 +12,11 @@ from msgspec import inspect
 
 from gridbrake.errors import InputError
 from gridbrake.files.text import read_text
-from gridbrake_streams.config.model import Config, Secret
+from gridbrake_streams.config.model import Config, GridSettings, Secret
+from gridbrake_streams.service.settings import Name
 
 PREFIX = "GRIDBRAKE__"
+_NAME_RULE = "must be up to 100 letters, digits, '_', '.' or '-', and start with a letter or digit"
 _SHAPE = inspect.type_info(Config)
 
 
@@ -32,33 +33,48 @@ def load_config(path: Path | None, environment: Mapping[str, str] = os.environ) 
         _override(fields, name, environment[name])
 
     def special(kind: type, value: object) -> object:
-        if not isinstance(value, str):
-            raise ValueError("Expected text in quotes")
+        if not isinstance(value, str) or not value or "\0" in value:
+            raise ValueError("Expected text in quotes, and not empty")
         if kind is Secret:
             return Secret(value)
         # A bare word is the name of a shipped network, unless a file has that name.
         beside = (path.parent if path else Path()) / value
         return Path(value) if value.isidentifier() and not beside.is_file() else beside
 
+    grid_id, grids = "", fields.get("grids")
     try:
+        # One by one first, because msgspec would not say which grid is wrong.
+        for grid_id, grid in grids.items() if isinstance(grids, dict) else ():
+            msgspec.convert(grid_id, Name)
+            msgspec.convert(grid, GridSettings, dec_hook=special)
+        grid_id = ""
         return msgspec.convert(fields, Config, strict=False, dec_hook=special)
     except msgspec.ValidationError as error:
-        problem, _, place = str(error).partition(" - at ")
-        place = re.sub(r"[`$]\.?", "", place)
         also = f" (with {', '.join(overrides)})" if overrides else ""
-        raise InputError(": ".join(filter(None, (source + also, place, problem)))) from None
+        raise InputError(f"{source}{also}: {_located(error, grid_id)}") from None
+
+
+def _located(error: msgspec.ValidationError, grid_id: str = "") -> str:
+    """msgspec's complaint, after the key that it is about."""
+    problem, _, path = str(error).partition(" - at ")
+    place = path.strip("`$.")
+    if grid_id:
+        place = f"grids.{grid_id}.{place}".rstrip(".")
+    if "matching regex" in problem:
+        problem = _NAME_RULE
+    return f"{place}: {problem}" if place else problem
 
 
 def _inner(shape: inspect.Type, key: str, source: str, place: tuple[str, ...]) -> inspect.Type:
     if isinstance(shape, inspect.DictType):
         return shape.value_type
+    known: dict[str, inspect.Type]
     known = {each.name: each.type for each in getattr(shape, "fields", ())}
     if key in known:
         return known[key]
-    near = [".".join((*place, name)) for name in get_close_matches(key, known, 1)]
-    near = near or [
-        name for name in _all_keys(_SHAPE, ()) if name.endswith(f".{key}") or name == key
-    ]
+    # The very key in another table is a better guess than a similar one in this.
+    near = [name for name in _all_keys(_SHAPE, ()) if name.rpartition(".")[2] == key]
+    near += [".".join((*place, name)) for name in get_close_matches(key.lower(), known, 1)]
     hint = f"did you mean {near[0]}?" if near else f"the keys here are {', '.join(known) or 'none'}"
     raise InputError(f"{source}: unknown key {'.'.join((*place, key))}; {hint}")
 

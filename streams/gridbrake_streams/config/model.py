@@ -14,6 +14,11 @@ Count = Annotated[int, Meta(ge=1)]
 Seconds = Annotated[float, Meta(gt=0, le=1e9)]
 
 
+def _is_address(text: str) -> bool:
+    found = re.fullmatch(r"[^\s@/,]+:([0-9]{1,5})", text)
+    return found is not None and 0 < int(found[1]) <= 65535
+
+
 class Secret:
     """Text that no log or traceback can show."""
 
@@ -43,7 +48,7 @@ class KafkaSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tru
     mechanism: Literal["SCRAM-SHA-256", "SCRAM-SHA-512"] = "SCRAM-SHA-512"
 
     def __post_init__(self) -> None:
-        if not self.servers or not all(re.fullmatch(r"[^\s@/]+:\d+", s) for s in self.servers):
+        if not self.servers or not all(map(_is_address, self.servers)):
             raise InputError("servers: give one or more as host:port")
         passwords = (self.password is not None) + (self.password_file is not None)
         if passwords != (self.username is not None):

@@ -1,6 +1,9 @@
 """kafka-python's clients, set up for low latency, with failures told in plain words."""
 
+import heapq
 import logging
+import re
+import time
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -14,7 +17,37 @@ from gridbrake_streams.kafka.security import connection
 MAX_MESSAGE_BYTES = 8 << 20
 CONNECT_TIMEOUT_S = 10.0
 Client = Any  # kafka-python has no type annotations
+_NO_CONNECTION = (
+    errors.KafkaTimeoutError,
+    errors.KafkaConnectionError,
+    errors.SaslAuthenticationFailedError,
+)
+_FAILURE = re.compile(r"(?:Connection|Bootstrap \w+ to \S+) failed: (.*?)(?: \(backoff.*)?$")
+log = logging.getLogger(__name__)
 
+
+class _Attempts(logging.Handler):
+    """kafka-python logs several lines for each failed attempt, then raises a bare time-out."""
+
+    cause = ""
+    _quiet_until = 0.0
+
+    def warn(self) -> None:
+        if self.cause and time.monotonic() >= self._quiet_until:
+            log.warning("the connection to Kafka failed (%s); trying again", self.cause)
+            self._quiet_until = time.monotonic() + CONNECT_TIMEOUT_S
+        self.cause = ""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        log.debug("%s", record.getMessage())
+        found = _FAILURE.match(record.getMessage())
+        if found and "TimeoutError" not in found[1]:  # the last attempt is merely cut short
+            self.cause = found[1].replace("KafkaConnectionError: ", "")
+
+
+_ATTEMPTS = _Attempts(logging.WARNING)
+logging.getLogger("kafka").addHandler(_ATTEMPTS)
+logging.getLogger("kafka").propagate = False
 # At DEBUG, this logger prints the client's settings, password and all.
 logging.getLogger("kafka.admin.client").setLevel(logging.WARNING)
 
@@ -64,6 +97,15 @@ def admin(kafka: KafkaSettings) -> Client:
         return KafkaAdminClient(**_options(kafka))
 
 
+def records(kafka: KafkaSettings, reader: Client) -> list[Any]:
+    """What a consumer has received, or receives within a tenth of a second."""
+    with explained(kafka):
+        batches = reader.poll(100).values()
+    _ATTEMPTS.warn()
+    # Each partition keeps its own order, whatever its timestamps.
+    return list(heapq.merge(*batches, key=lambda record: record.timestamp))
+
+
 def header(record: Any, name: str) -> str:
     """A header of a consumed record; empty if it has none of that name."""
     value: bytes = dict(record.headers).get(name) or b""
@@ -79,42 +121,27 @@ def refusal(kafka: KafkaSettings, action: str) -> InputError:
 def explained(kafka: KafkaSettings) -> Iterator[None]:
     """Turn kafka-python's failures into InputError."""
     place = f"Kafka at {', '.join(kafka.servers)}"
-    attempts, library = _Attempts(), logging.getLogger("kafka.net")
-    library.addHandler(attempts)
-    propagated, library.propagate = library.propagate, False
     try:
         yield
-    except errors.SaslAuthenticationFailedError:
-        raise InputError(
-            f"{place} refused the credentials of user {kafka.username}; "
-            "check kafka.username, kafka.password and kafka.mechanism"
-        ) from None
     except errors.AuthorizationError as error:
         raise refusal(kafka, f"do this ({error})") from None
-    except (errors.KafkaTimeoutError, errors.KafkaConnectionError) as error:
+    except _NO_CONNECTION as error:
+        cause = _ATTEMPTS.cause or str(error)
+        if "Sasl" in cause:
+            raise InputError(
+                f"{place} refused the credentials of user {kafka.username}; "
+                "check kafka.username, kafka.password and kafka.mechanism"
+            ) from None
         raise InputError(
-            f"{place} cannot be reached, or refused the connection ({attempts.cause or error}); "
+            f"{place} cannot be reached, or refused the connection ({cause}); "
             "check that it runs, and kafka.servers, kafka.tls and kafka.username"
         ) from None
     except errors.KafkaError as error:
         raise InputError(f"{place}: {error}") from None
-    finally:
-        library.removeHandler(attempts)
-        library.propagate = library.propagate or propagated
-
-
-class _Attempts(logging.Handler):
-    """kafka-python logs why each attempt failed, and then raises a bare time-out."""
-
-    cause = ""
-
-    def emit(self, record: logging.LogRecord) -> None:
-        said, _, cause = record.getMessage().partition("Connection failed: ")
-        if not said and "TimeoutError" not in cause:
-            self.cause = cause.replace("KafkaConnectionError: ", "")
 
 
 def _options(kafka: KafkaSettings) -> dict[str, Any]:
+    _ATTEMPTS.cause = ""
     return {
         **connection(kafka),
         "client_id": "gridbrake",

@@ -25,7 +25,7 @@ def connection(kafka: KafkaSettings) -> dict[str, Any]:
 
 def _password(kafka: KafkaSettings) -> str:
     if kafka.password_file is not None:
-        return read_text(kafka.password_file).removesuffix("\n")
+        return read_text(kafka.password_file).rstrip("\r\n")
     return kafka.password.reveal() if kafka.password else ""
 
 

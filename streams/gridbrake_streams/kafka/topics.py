@@ -1,6 +1,6 @@
 """The topics, and creating them. Every message is keyed by its grid's id."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from kafka import errors
@@ -16,7 +16,7 @@ _LARGE = {"max.message.bytes": MAX_MESSAGE_BYTES}
 _BLOCKS = {"retention.ms": 30 * _DAY_MS}
 _COMMANDS = {"retention.ms": 365 * _DAY_MS, **_LARGE}
 
-TOPICS: dict[str, dict[str, object]] = {
+TOPICS: dict[str, Mapping[str, object]] = {
     # The broker's clock, because a feed's wrong one would defeat retention and seeking by time.
     "events": {
         "retention.ms": _DAY_MS,
@@ -66,7 +66,7 @@ def create_topics(kafka: KafkaSettings, channels: Iterable[str] = TOPICS) -> lis
 def _layout(kafka: KafkaSettings, channel: str) -> dict[str, Any]:
     configs = {
         "cleanup.policy": "delete",
-        "min.insync.replicas": kafka.replicas // 2 + 1 if kafka.replicas > 2 else 1,
+        "min.insync.replicas": (kafka.replicas + 1) // 2,
         **TOPICS[channel],
     }
     return {

@@ -1,1 +1,1 @@
-"""A grid to try Gridbrake on. pandapower solves it; only the message types are shared."""
+"""A grid to try Gridbrake on. pandapower solves it; only messages and Subscriber are shared."""

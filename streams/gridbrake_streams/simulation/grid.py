@@ -53,7 +53,7 @@ class SimulatedGrid:
     def __init__(self, net: Net, scenario: Scenario) -> None:
         self.plant = Plant(net)
         self.operations: list[Operation] = []
-        self.time = scenario.start
+        self.time = self.start = scenario.start
         self.loading = self.plant.loading()
         self._scenario = scenario
         self._script = deque(sorted(scenario.script))
@@ -82,7 +82,7 @@ class SimulatedGrid:
         frame = self._frame if frame is None else frame
         self._frame = frame + 1
         elapsed_s = frame / self._scenario.frames_per_s
-        self.time = self._scenario.start + elapsed_s
+        self.time = self.start + elapsed_s
         events: list[Event] = []
         # Frames skipped while a switching was solved still showed the flows from before it.
         frames = 1 if self._relays_frame < 0 else frame - self._relays_frame
@@ -107,6 +107,12 @@ class SimulatedGrid:
         return not (
             self._script or self._dispatch.is_moving() or highest > self._scenario.relays.pickup
         )
+
+    def reclosings(self) -> list[Event]:
+        """Reports that all that has been opened is closed again."""
+        closed = {operation.element: operation.closed for operation in self.operations}
+        opened = (element for element, is_closed in closed.items() if not is_closed)
+        return [self._feed.breaker(self.time, element, closed=True) for element in opened]
 
     def _settle(self) -> None:
         self.plant.settle()

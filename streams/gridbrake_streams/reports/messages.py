@@ -1,0 +1,29 @@
+"""An output as one line for a terminal."""
+
+from datetime import UTC, datetime
+
+from gridbrake.outputs import Alert, Block, Output
+from gridbrake_streams.reports.text import printable
+
+
+def clock_time(unix_s: float) -> str:
+    try:
+        return datetime.fromtimestamp(unix_s, UTC).isoformat(timespec="milliseconds")[:-6] + "Z"
+    except (OverflowError, ValueError, OSError):
+        return f"{unix_s:g}"
+
+
+def output_line(output: Output) -> str:
+    kind: str
+    if isinstance(output, Alert):
+        kind, text = output.severity, f"{output.code}: {output.message}"
+    elif isinstance(output, Block):
+        kind, text = "block" if output.blocked else "release", f"{output.element}: {output.reason}"
+    else:
+        moves = (f"{a.element} {a.from_mw:,.1f} -> {a.to_mw:,.1f} MW" for a in output.actions)
+        kind, text = (
+            "command",
+            f"{output.status}, {output.shed_mw:,.0f} MW shed: {'; '.join(moves)}",
+        )
+    advisory = "(advisory) " if output.mode == "advisory" and not isinstance(output, Alert) else ""
+    return printable(f"{clock_time(output.time)}  {output.grid}  {kind:8}  {advisory}{text}")

@@ -1,0 +1,35 @@
+"""A scenario for one grid of the settings."""
+
+from collections.abc import Sequence
+
+from gridbrake.errors import InputError
+from gridbrake.grid.load import load_grid
+from gridbrake.grid.model import Grid
+from gridbrake.grid.pandapower_net import read_net
+from gridbrake_streams.config.model import GridSettings
+from gridbrake_streams.simulation.grid import Scenario, Switching
+from gridbrake_streams.simulation.islands import Net
+
+
+def read_models(grid_id: str, settings: GridSettings) -> tuple[Net, Grid]:
+    """The plant's network, and the service's model of it."""
+    if settings.model.suffix.lower() in (".m", ".mat"):
+        raise InputError(
+            f"grids.{grid_id}.model: {settings.model} is a MATPOWER file, and only a pandapower "
+            "model can be simulated: a .json or .xlsx file, or a name such as case39"
+        )
+    model = load_grid(settings.model, units=settings.units)
+    return read_net(settings.model), model
+
+
+def scenario_for(
+    grid_id: str, model: Grid, trips: Sequence[str], at_s: float, frames_per_s: int
+) -> Scenario:
+    elements = dict.fromkeys(model.directory.find(text).id for text in trips)
+    ramps = zip(model.units.ids, model.units.ramp_mw_per_min.tolist(), strict=True)
+    return Scenario(
+        grid_id=grid_id,
+        script=[Switching(at_s, element) for element in elements],
+        frames_per_s=frames_per_s,
+        ramp_mw_per_min=dict(ramps),
+    )
