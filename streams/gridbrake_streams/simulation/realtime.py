@@ -98,7 +98,7 @@ class RealTimeGrid:
         events += grid.step(frame - self._round_frame)
         for operation in grid.operations[told:]:
             summary.relay_trips += operation.cause == "relay"
-            self._tell(operation)
+            self._tell(replace(operation, time=time.time()))  # it shows only now that it is solved
         if grid.operations[told:] or not grid.is_at_rest():
             self._active_frame = frame
         if len(events) > 1:  # only a frame that brings news can have changed these
