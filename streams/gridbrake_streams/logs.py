@@ -6,6 +6,7 @@ import sys
 from datetime import UTC, datetime
 
 _OURS = ("gridbrake", "gridbrake_streams")
+_REPEAT_AFTER_S = 10.0
 # Whatever else a record holds was passed by `extra`.
 _STANDARD = {*vars(logging.makeLogRecord({})), "message", "asctime"}
 
@@ -15,6 +16,7 @@ def log_as_json(level: int | str) -> None:
     handler = logging.StreamHandler(sys.stderr)
     handler.setFormatter(_JsonLines())
     handler.addFilter(_may_show)
+    handler.addFilter(_Unrepeated())
     logging.basicConfig(handlers=[handler], level=logging.WARNING, force=True)
     logging.captureWarnings(True)
     for package in _OURS:
@@ -24,6 +26,21 @@ def log_as_json(level: int | str) -> None:
 def _may_show(record: logging.LogRecord) -> bool:
     """Kafka clients log their settings and SASL exchanges below WARNING, and may set own levels."""
     return record.levelno >= logging.WARNING or record.name.partition(".")[0] in _OURS
+
+
+class _Unrepeated(logging.Filter):
+    """While the broker is away, its clients say the same thing many times a second."""
+
+    def __init__(self) -> None:
+        self._shown_at: dict[tuple[str, int], float] = {}
+
+    def filter(self, record: logging.LogRecord) -> bool:
+        if record.name.partition(".")[0] != "aiokafka":
+            return True
+        place = (record.pathname, record.lineno)
+        if is_due := record.created >= self._shown_at.get(place, 0.0) + _REPEAT_AFTER_S:
+            self._shown_at[place] = record.created
+        return is_due
 
 
 class _JsonLines(logging.Formatter):

@@ -13,7 +13,7 @@ from gridbrake.controller import Rejection, decode_event
 from gridbrake.grid.model import Grid
 from gridbrake_streams.clock import Clock, Stamp
 from gridbrake_streams.service.channels import EVENTS, Channels
-from gridbrake_streams.service.metrics import Metrics
+from gridbrake_streams.service.metrics import NO_GRID, Metrics
 from gridbrake_streams.service.place import Place
 from gridbrake_streams.service.publisher import Publisher
 from gridbrake_streams.service.settings import ServiceSettings
@@ -21,7 +21,6 @@ from gridbrake_streams.service.station import Station
 
 QUIET_CHECK_S = 0.05
 MOST_EVENT_BYTES = 4 << 20
-NO_GRID = ""  # the label and key of whatever belongs to no known grid
 log = logging.getLogger(__name__)
 
 

@@ -227,4 +227,5 @@ def test_simulate_and_serve_stop_the_demo_cascade(broker, tmp_path, monkeypatch)
     finally:
         serve.kill()
     summary = json.loads(done.stdout)
-    assert summary == {}
+    assert (summary["relay_trips"], summary["lost_mw"], summary["commands_obeyed"]) == (0, 0, 1)
+    assert summary["blocks_obeyed"] > 0
