@@ -8,7 +8,7 @@ from pathlib import Path
 from gridbrake.errors import InputError
 
 SUMMARY = "run the service on Kafka"
-# The planner's thread must give the interpreter back to the event loop this soon.
+# Faust's consumer thread and the event loop must hand the interpreter over this soon.
 _SWITCH_INTERVAL_S = 0.0005
 log = logging.getLogger(__name__)
 

@@ -17,6 +17,7 @@ from gridbrake_streams.kafka.store import Store, Stored, checkpoint_key
 from gridbrake_streams.kafka.transport import build_app
 from gridbrake_streams.service.agents import Service
 from gridbrake_streams.service.channels import CHECKPOINTS, open_channels
+from gridbrake_streams.service.hosts import ProcessHost
 from gridbrake_streams.service.metrics import Metrics
 
 _TICK_S = 0.1
@@ -41,7 +42,13 @@ class Worker:
             lambda name: self._app.topic(config.kafka.topic(name), acks=False, allow_empty=True)
         )
         self._service = Service(
-            self._app, channels, grids, config, metrics=metrics, source=self._positions
+            self._app,
+            channels,
+            grids,
+            config,
+            metrics=metrics,
+            source=self._positions,
+            host=ProcessHost(),
         )
         self._store = Store(config)
         self._generation: int | None = None
@@ -155,6 +162,7 @@ class Worker:
         stored = Stored(format=1, next_offset=offset, controller=await station.checkpoint())
         raw = msgspec.json.encode(stored)
         # A checkpoint says that its commands were sent, so they must reach the broker before it.
+        await self._service.publisher.drain()
         await self._app.producer.flush()
         await self._app.producer.send_and_wait(
             self._config.kafka.topic(CHECKPOINTS),

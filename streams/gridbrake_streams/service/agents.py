@@ -13,6 +13,7 @@ from gridbrake.controller import Rejection, decode_event
 from gridbrake.grid.model import Grid
 from gridbrake_streams.clock import Clock, Stamp
 from gridbrake_streams.service.channels import EVENTS, Channels
+from gridbrake_streams.service.hosts import Host
 from gridbrake_streams.service.metrics import NO_GRID, Metrics
 from gridbrake_streams.service.place import Place
 from gridbrake_streams.service.publisher import Publisher
@@ -63,16 +64,18 @@ class Service:
         *,
         metrics: Metrics,
         source: Log,
+        host: Host,
         clock: Clock = time.time,
     ) -> None:
         self.handled = 0  # events, whatever came of them
         self.publisher = Publisher(channels, metrics, settings.instance)
         self.stations = {
-            grid_id: Station(grid_id, grid, settings, self.publisher, metrics)
+            grid_id: Station(grid_id, grid, settings, self.publisher, metrics, host)
             for grid_id, grid in grids.items()
         }
         self._metrics, self._clock, self._source = metrics, clock, source
         self._backlog_s = settings.backlog_s
+        self._host = host
         self._stopping = False
         app.agent(channels[EVENTS], name="control")(self._control)
 
@@ -92,8 +95,10 @@ class Service:
         for station in self.stations.values():
             if station.is_open:
                 await station.release(Stamp(self._clock))
+        await self.publisher.drain()
         for station in self.stations.values():
             await station.plans.stop()
+        self._host.close()
 
     async def _control(self, stream: StreamT[bytes]) -> None:
         async for event in stream.events():

@@ -4,11 +4,14 @@ import asyncio
 import time
 from collections.abc import Awaitable, Callable
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 from gridbrake.controller import PlanRequest, PlanResult, run_request
 from gridbrake.grid.model import Grid
+from gridbrake.plan import Plan
 from gridbrake.redispatch.planner import Planner
 from gridbrake_streams.clock import Stamp, deadline_after
+from gridbrake_streams.service.hosts import Host
 from gridbrake_streams.service.metrics import Metrics
 from gridbrake_streams.service.settings import ServiceSettings
 
@@ -22,19 +25,24 @@ class PlanQueue:
     """
 
     def __init__(
-        self, grid_id: str, settings: ServiceSettings, metrics: Metrics, deliver: Deliver
+        self,
+        grid_id: str,
+        settings: ServiceSettings,
+        metrics: Metrics,
+        host: Host,
+        deliver: Deliver,
     ) -> None:
         self._grid_id, self._settings = grid_id, settings
-        self._metrics, self._deliver = metrics, deliver
+        self._metrics, self._host, self._deliver = metrics, host, deliver
         self._thread = ThreadPoolExecutor(1, thread_name_prefix="planner")
         self._waiting: tuple[PlanRequest, Stamp, float] | None = None
         self._task: asyncio.Task[None] | None = None
         self._stopped = False
 
     async def start(self, grid: Grid) -> None:
-        """Solve the base case, on the thread that will keep its factors."""
-        made = self._thread.submit(Planner, grid, self._settings.controller.plan)
-        self._planner = await asyncio.wrap_future(made)
+        """Solve the base case, where its factors will be kept."""
+        make = partial(Planner, grid, self._settings.controller.plan)
+        await asyncio.wrap_future(self._thread.submit(self._host.add, self._grid_id, make))
 
     def submit(self, request: PlanRequest, stamp: Stamp) -> None:
         self._waiting = (request, stamp, time.perf_counter())
@@ -69,4 +77,8 @@ class PlanQueue:
 
     def _plan(self, request: PlanRequest) -> PlanResult:
         overdue = deadline_after(self._settings.plan_deadline_s)
-        return run_request(self._planner, request, lambda: overdue() or self._is_superseded())
+        job = partial(run_request, request=request)
+        try:
+            return self._host.run(self._grid_id, job, lambda: overdue() or self._is_superseded())
+        except RuntimeError as error:  # the controller must hear of it, to release its blocks
+            return PlanResult(request, Plan(status="failed", reason=str(error)))

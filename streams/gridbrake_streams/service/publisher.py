@@ -1,6 +1,9 @@
 """Sending outputs, traces and rejected events to their channels, and counting them."""
 
+import asyncio
 import logging
+from collections import deque
+from collections.abc import Awaitable, Callable
 
 import msgspec
 
@@ -8,13 +11,16 @@ from gridbrake.outputs import Alert, Block, Output
 from gridbrake_streams.clock import Stamp
 from gridbrake_streams.rejected import encode_rejected
 from gridbrake_streams.service.channels import REJECTED, TRACES, Channels, route
-from gridbrake_streams.service.metrics import Metrics
+from gridbrake_streams.service.metrics import NO_GRID, Metrics
 from gridbrake_streams.service.place import Place
 from gridbrake_streams.service.trace import Trace
 
 # A dead letter must fit in a message whatever it quotes. The whole event stays in the log.
 MOST_QUOTED_BYTES = 1 << 20
+_PUT_OFF_S = 0.05
 log = logging.getLogger(__name__)
+
+_Job = Callable[[], Awaitable[None]]
 
 
 class Publisher:
@@ -24,20 +30,55 @@ class Publisher:
         self._channels, self._metrics = channels, metrics
         self._instance = ("instance", instance.encode())
         self._blocked: set[tuple[str, str]] = set()
+        self._later: deque[_Job] = deque()
+        self._draining: asyncio.Task[None] | None = None
         self.published = 0
 
     async def publish(self, output: Output, stamp: Stamp, place: Place | None) -> None:
+        if not isinstance(output, Alert):
+            await self._deliver(output, stamp, place)
+
+        async def rest() -> None:
+            if isinstance(output, Alert):
+                await self._deliver(output, stamp, place)
+            if place is not None and not self._is_renewal(output):
+                log.info(
+                    output.code if isinstance(output, Alert) else str(output.__struct_config__.tag),
+                    extra={"output": msgspec.to_builtins(output), "event": _name(place)},
+                )
+
+        await self._put_off(rest, place)
+
+    async def trace(self, grid_id: str, make: Callable[[], Trace], place: Place | None) -> None:
+        await self._put_off(
+            lambda: self._send(TRACES, grid_id, msgspec.json.encode(make()), place), place
+        )
+
+    async def drain(self) -> None:
+        while self._later:
+            try:
+                await self._later.popleft()()
+            except Exception:
+                log.exception("an alert or trace was not published")
+                self._metrics.failures.labels(NO_GRID).inc()
+            await asyncio.sleep(0)
+
+    async def _put_off(self, job: _Job, place: Place | None) -> None:
+        """What is for people waits a moment, so as not to queue ahead of a block or a command."""
+        self._later.append(job)
+        if place is None:
+            await self.drain()
+        elif self._draining is None or self._draining.done():
+            self._draining = asyncio.create_task(self._drain_soon())
+
+    async def _drain_soon(self) -> None:
+        await asyncio.sleep(_PUT_OFF_S)
+        await self.drain()
+
+    async def _deliver(self, output: Output, stamp: Stamp, place: Place | None) -> None:
         with self._metrics.stage.labels(output.grid, "publish").time():
             await self._send(route(output), output.grid, msgspec.json.encode(output), place)
         self._metrics.count_output(output, stamp.seconds_since(output.time))
-        if place is not None and not self._is_renewal(output):
-            log.info(
-                output.code if isinstance(output, Alert) else str(output.__struct_config__.tag),
-                extra={"output": msgspec.to_builtins(output), "event": _name(place)},
-            )
-
-    async def trace(self, grid_id: str, trace: Trace, place: Place | None) -> None:
-        await self._send(TRACES, grid_id, msgspec.json.encode(trace), place)
 
     async def reject(
         self, grid_id: str, raw: bytes, reason: str, detail: str, place: Place | None

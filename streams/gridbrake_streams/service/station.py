@@ -3,6 +3,7 @@
 import asyncio
 import logging
 from collections.abc import Callable
+from functools import partial
 
 from gridbrake.controller import (
     Checkpoint,
@@ -16,6 +17,7 @@ from gridbrake.events import Event
 from gridbrake.grid.model import Grid
 from gridbrake.outputs import Command
 from gridbrake_streams.clock import Stamp
+from gridbrake_streams.service.hosts import Host
 from gridbrake_streams.service.metrics import Metrics
 from gridbrake_streams.service.place import Place
 from gridbrake_streams.service.planning import PlanQueue
@@ -34,9 +36,10 @@ class Station:
         settings: ServiceSettings,
         publisher: Publisher,
         metrics: Metrics,
+        host: Host,
     ) -> None:
         self.controller = Controller(grid, grid_id, settings.controller)
-        self.plans = PlanQueue(grid_id, settings, metrics, self._take_result)
+        self.plans = PlanQueue(grid_id, settings, metrics, host, self._take_result)
         self.is_open = False  # this worker has the grid
         self.has_news = False  # something that the events alone could not bring back
         self._grid_id, self._settings = grid_id, settings
@@ -131,7 +134,8 @@ class Station:
         if self._result is not None and any(isinstance(effect, Command) for effect in effects):
             self.has_news = True
             controller = self.controller
-            trace = trace_of(self._result, controller.grid, self._grid_id, controller.settings.plan)
+            plan = controller.settings.plan
+            trace = partial(trace_of, self._result, controller.grid, self._grid_id, plan)
             await self._publisher.trace(self._grid_id, trace, self._place)
 
     async def _reject(self, raw: bytes, reason: str, detail: str) -> None:

@@ -1,0 +1,113 @@
+"""Where solvers run: in this process, or in one of their own."""
+
+import multiprocessing
+import os
+import signal
+import threading
+from collections.abc import Callable
+from multiprocessing.connection import Connection
+from typing import Any, TypeVar
+
+_POLL_S = 0.01
+_Result = TypeVar("_Result")
+_Maker = Callable[[], object]
+
+
+class Host:
+    """Keeps solvers by name, and runs jobs on them. Its methods block, so call them on a thread."""
+
+    def __init__(self) -> None:
+        self._solvers: dict[str, object] = {}
+
+    def add(self, name: str, make: _Maker) -> None:
+        self._solvers[name] = make()
+
+    def run(self, name: str, job: Callable[..., _Result], stop: Callable[[], bool]) -> _Result:
+        """`job(solver, out_of_time=…)`, whose `out_of_time` turns true soon after `stop` does."""
+        return job(self._solvers[name], out_of_time=stop)
+
+    def close(self) -> None:
+        self._solvers.clear()
+
+
+class ProcessHost(Host):
+    """One job at a time in a child process, which never holds the event loop's interpreter lock."""
+
+    def __init__(self, *, niceness: int = 0) -> None:
+        self._niceness = niceness
+        self._makers: dict[str, _Maker] = {}
+        self._turn = threading.Lock()
+        self._pipe: Connection | None = None
+
+    def add(self, name: str, make: _Maker) -> None:
+        with self._turn:
+            self._makers[name] = make
+            if self._pipe is None:
+                self._start()
+            else:
+                self._exchange((name, make, None), lambda: False)
+
+    def run(self, name: str, job: Callable[..., _Result], stop: Callable[[], bool]) -> _Result:
+        with self._turn:
+            if self._pipe is None:
+                self._start()
+            result: _Result = self._exchange((name, None, job), stop)
+            return result
+
+    def close(self) -> None:
+        with self._turn:
+            self._discard()
+
+    def _start(self) -> None:
+        context = multiprocessing.get_context("spawn")  # a fork would copy other threads' locks
+        self._pipe, theirs = context.Pipe()
+        self._process = context.Process(target=_serve, args=(theirs, self._niceness), daemon=True)
+        self._process.start()
+        theirs.close()
+        for name, make in self._makers.items():
+            self._exchange((name, make, None), lambda: False)
+
+    def _discard(self) -> None:
+        if self._pipe is not None:
+            self._pipe.close()
+            self._pipe = None
+            self._process.kill()
+            self._process.join()
+
+    def _exchange(self, order: object, stop: Callable[[], bool]) -> Any:
+        assert self._pipe is not None
+        try:
+            self._pipe.send(order)
+            told = False
+            while not self._pipe.poll(_POLL_S):
+                if not told and (told := stop()):
+                    self._pipe.send(None)
+            failed, result = self._pipe.recv()
+        except (EOFError, OSError) as error:
+            self._discard()  # the next job starts a new one
+            raise RuntimeError("the solver's process died") from error
+        if failed:
+            raise RuntimeError(result)
+        return result
+
+
+def _serve(pipe: Connection, niceness: int) -> None:
+    """Ends with the pipe, and so with its parent however that ends."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the parent to handle
+    if niceness and hasattr(os, "nice"):
+        os.nice(niceness)
+    solvers: dict[str, object] = {}
+    try:
+        while True:
+            if (order := pipe.recv()) is None:  # the call to stop a job that had just ended
+                continue
+            name, make, job = order
+            try:
+                if make is not None:
+                    solvers[name] = make()
+                reply = (False, job and job(solvers[name], out_of_time=pipe.poll))
+            except Exception as error:
+                reply = (True, repr(error))
+            pipe.send(reply)
+    except (EOFError, OSError):
+        return
