@@ -8,7 +8,7 @@ PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 # Arguments for the target's program, as in: make test ARGS="-k replay"
 ARGS ?=
 
-.PHONY: help install demo kafka test test-kafka lint bench bench-latency schemas lock
+.PHONY: help install demo kafka test test-kafka lint bench bench-latency campaign schemas lock
 
 help: ## list the targets
 	@sed -n 's/^\([a-z-]*\):.*## /make \1\t/p' Makefile | expand -t 20
@@ -42,6 +42,10 @@ bench: $(VENV)/.installed-dev $(VENV)/.installed-bench ## time plans against a b
 
 bench-latency: $(VENV)/.installed-dev ## time blocks and commands through real Kafka
 	$(BIN)/python -m tests.benchmarks.latency $(ARGS)
+
+campaign: $(VENV)/.installed-dev $(VENV)/.installed-bench ## play faults, transfers and cascades
+	$(BIN)/python -m tests.campaign --plot docs/campaign.png $(ARGS)
+	$(BIN)/python -m tests.campaign.cascades --plot docs/cascades.png
 
 schemas: $(VENV)/.installed ## generate config/schemas from the types
 	$(BIN)/python tools/schemas.py

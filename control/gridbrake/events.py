@@ -36,7 +36,7 @@ class Breaker(_Event, frozen=True, kw_only=True, tag="breaker"):
     closed: bool
 
 
-class Terminal(Struct, frozen=True, gc=False):
+class Terminal(Struct, frozen=True, gc=False, omit_defaults=True):
     """Positive-sequence phasors at one end of a branch; current is positive into the branch."""
 
     element: str
@@ -46,6 +46,8 @@ class Terminal(Struct, frozen=True, gc=False):
     i_ka: float
     ia_deg: float
     valid: bool = True
+    i2_ka: float | None = None  # negative sequence
+    i0_ka: float | None = None  # zero sequence
 
 
 class Pmu(_Event, frozen=True, kw_only=True, tag="pmu"):

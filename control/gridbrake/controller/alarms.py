@@ -1,5 +1,7 @@
 """Telling operators what the watch sees and the guard decides."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from gridbrake.arrays import Indices
@@ -10,6 +12,10 @@ from gridbrake.protection.leases import Finding
 from gridbrake.protection.watch import Watch
 
 _QUIET = (Finding.TRANSFER, Finding.INCOMPLETE, Finding.RELIEVED, Finding.STOPPED)
+_CHANNEL_TROUBLES: dict[str, Callable[[list[str]], str]] = {
+    "frozen": lambda new: f"a channel at {name_some(new)} repeats itself, and is not used",
+    "reversed": lambda new: f"a current channel at {name_some(new)} is wired backwards",
+}
 
 
 class Alarms:
@@ -48,7 +54,9 @@ class Alarms:
 
     def conditions(self, faulted: Indices, time: float, *, in_fault: bool) -> list[Alert]:
         watch, voice, topology = self._watch, self._voice, self._watch.topology
-        unreported = topology.seen_open & topology.reports["branch"].closed
+        reports = topology.reports["branch"]
+        # A branch that has just been reported closed has yet to show it in a frame.
+        unreported = topology.seen_open & reports.closed & (watch.frame_time > reports.changed_at)
         alerts = [
             *voice.edge("outage", time, watch.outages, lambda new: f"{name_some(new)} opened"),
             *voice.edge(
@@ -72,6 +80,12 @@ class Alarms:
                 lambda new: f"signs of a fault at {name_some(new)}",
             ),
         ]
+        for trouble, ends in (
+            ("frozen", watch.phasors.frozen),
+            ("reversed", watch.phasors.reversed),
+        ):
+            named = self._named(np.flatnonzero(ends.any(axis=0)))
+            alerts += voice.edge(f"channel_{trouble}", time, named, _CHANNEL_TROUBLES[trouble])
         # Fault current is not an overload.
         return alerts if in_fault else alerts + self._overloads(time)
 

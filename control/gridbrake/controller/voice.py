@@ -14,6 +14,8 @@ ALERTS: dict[str, Severity] = {
     "fault": "critical",
     "block_withheld": "warning",
     "block_released": "critical",
+    "channel_frozen": "warning",
+    "channel_reversed": "warning",
     "no_base_voltage": "warning",
     "plan_partial": "critical",
     "plan_failed": "critical",

@@ -28,7 +28,8 @@ class Expectation:
         self._solved = self.flow  # the last flow that had a solution
         self.imbalance_mw = 0.0
         self._actions: tuple[Action, ...] = ()
-        self._others: list[Flow] = []
+        self.bias_pu = np.zeros((2, len(grid.branches)), complex)  # measured less modelled power
+        self._solve_others()
 
     def inject(self, point: OperatingPoint) -> None:
         """Take new generation and demand in the same topology."""
@@ -70,17 +71,6 @@ class Expectation:
             distance = np.minimum(distance, np.abs(offset - share.clip(0, 1) * way))
         return distance
 
-    def most_current_pu(self, rows: Indices) -> Floats:
-        return np.asarray(np.abs([flow.current_pu[:, rows] for flow in self._flows]).max(axis=0))
-
-    def least_vm_pu(self, rows: Indices) -> Floats:
-        buses = self._grid.branches.buses[:, rows]
-        return np.asarray(np.min([flow.vm_pu[buses] for flow in self._flows], axis=0))
-
-    @property
-    def _flows(self) -> list[Flow]:
-        return [] if self.flow is None else [self.flow, *self._others]
-
     def _highest_loading(self, flow: Flow) -> Floats:
         return np.asarray(np.max([each.loading for each in (flow, *self._others)], axis=0))
 
@@ -92,12 +82,16 @@ class Expectation:
         self._solved = self.flow or self._solved
 
     def _solve_others(self) -> None:
-        self._others = []
+        self._others: list[Flow] = []
         if self.flow is None:
+            self.most_current_pu = self.least_vm_pu = np.zeros(self.bias_pu.shape)
             return
         for point in (self._shared(self.flow), self._commanded(self.flow.point)):
             if point is not None and (flow := self._power_flow.solve(point, self.flow)):
                 self._others.append(flow)
+        flows = [self.flow, *self._others]
+        self.most_current_pu = np.abs([flow.current_pu for flow in flows]).max(axis=0)
+        self.least_vm_pu = np.abs([flow.end_voltage_pu for flow in flows]).min(axis=0)
 
     def _shared(self, flow: Flow) -> OperatingPoint | None:
         """Equal droop: each running unit takes a share in proportion to its size."""

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gridbrake.arrays import Indices
+from gridbrake.protection.agreement import doubt_about_clearing, doubt_about_rise, doubt_about_start
 from gridbrake.protection.leases import Deed, Finding, Lease, Phase
 from gridbrake.protection.watch import Watch
 
@@ -109,10 +110,13 @@ class Guard:
             return Finding.FAULT, f"sign of a fault: {sign}"
         for side, end in enumerate(("from", "to")):
             time = phasors.time[side, row]
-            if time < phasors.heard[side, row] or time < watch.now - self._settings.fresh_s:
+            is_old = time < phasors.heard[side, row] or time < watch.now - self._settings.fresh_s
+            if is_old or phasors.reversed[side, row]:
                 if watch.loading[row] <= 1 and self.leases[row].phase is not Phase.BLOCKED:
                     break
-                return Finding.BLIND, f"no fresh, valid phasors at its {end} end"
+                lack = "a reversed current channel" if not is_old else "no fresh, valid phasors"
+                lack = "a frozen channel" if phasors.frozen[side, row] else lack
+                return Finding.BLIND, f"{lack} at its {end} end"
         if watch.loading[row] <= 1:
             return Finding.RELIEVED, "the overload is gone"
         if watch.model.flow is None:
@@ -126,16 +130,12 @@ class Guard:
         return None
 
     def _mismatch(self, row: int, lease: Lease) -> str:
-        """To begin, the flow must match the model. To go on, it must not rise unexplained."""
-        watch, rows = self._watch, np.array([row])
-        tolerance = self._settings.agreement_percent / 100
+        watch = self._watch
+        if doubt := doubt_about_clearing(watch, row):
+            return doubt
         if lease.phase is Phase.BLOCKED:
-            most_pu = max(watch.model.most_current_pu(rows).max(), lease.least_current_pu)
-            risen = np.abs(watch.phasors.current_pu[:, row]).max() > most_pu * (1 + tolerance)
-            return "its current rose beyond what the outages explain" if risen else ""
-        power_pu = watch.phasors.power_pu(rows)
-        differs = watch.model.distance_pu(power_pu, rows) > tolerance * np.abs(power_pu)
-        return "its measured flow differs from the model's" if differs.any() else ""
+            return doubt_about_rise(watch, row, lease.least_current_pu)
+        return doubt_about_start(watch, row)
 
     def _awaits_neighbours(self, row: int, lease: Lease, frame_time: float) -> bool:
         """An instant may come in parts, and the part that shows a fault may be the last."""

@@ -1,4 +1,4 @@
-"""The latest phasors at every branch end, in per unit."""
+"""The latest phasors at every branch end, in per unit, and which channels are not to be trusted."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -12,17 +12,26 @@ from gridbrake.events import Terminal
 from gridbrake.grid.model import Grid
 
 _NUMBERS = attrgetter("vm_pu", "va_deg", "i_ka", "ia_deg", "valid")
+_UNBALANCE = attrgetter("i2_ka", "i0_ka")
 _PLACE = attrgetter("element", "end")
 _MOST_VM_PU = 2.5
 _MOST_CURRENT_MVA = 1e6
+_JITTER_GAIN, _NOISY = 0.1, 0.2
+_FAR_END_CHANGE = 0.05
 
 
 @dataclass(frozen=True)
 class Frame:
     """What one event changed. Arrays of shape (2, k) follow `rows`."""
 
+    time: float
+    continues: bool  # an earlier event was of the same instant
     rows: Indices
     new: Flags  # ends with a new valid reading
+    voltage_pu: Complexes
+    current_pu: Complexes
+    size_pu: Floats  # of the current
+    power_pu: Complexes
     earlier_power_pu: Complexes
     earlier_time: Floats
     refused: Indices  # positions in the event of unknown or absurd terminals
@@ -41,11 +50,15 @@ class Phasors:
             for row, element in enumerate(grid.branches.ids)
         }
         self._pu_per_ka = np.sqrt(3) * grid.buses.base_kv[grid.branches.buses] / grid.base_mva
-        self.voltage_pu = np.zeros((2, count), complex)
-        self.current_pu = np.zeros((2, count), complex)
-        self.time = np.full((2, count), -np.inf)  # of the last valid reading
-        self.heard = np.full((2, count), -np.inf)  # of the last reading, valid or not
-        self.loading = np.zeros((2, count))
+        shape = (2, count)
+        self.voltage_pu, self.current_pu = np.zeros((2, *shape), complex)
+        self.unbalance_pu = np.zeros(shape)  # the larger of negative and zero sequence
+        self.time = np.full(shape, -np.inf)  # of the last valid reading
+        self.heard = np.full(shape, -np.inf)  # of the last reading, valid or not
+        self.loading = np.zeros(shape)
+        self.frozen, self.reversed = np.zeros((2, *shape), bool)
+        self._trend, self._jitter = np.zeros((2, *shape))
+        self._latest = -np.inf
 
     def take(self, terminals: Sequence[Terminal], time: float) -> Frame:
         count = len(terminals)
@@ -67,21 +80,35 @@ class Phasors:
         at = places[good]
         voltage = vm_pu[good] * np.exp(1j * np.radians(va_deg[good]))
         current = i_ka[good] * scale[good] * np.exp(1j * np.radians(ia_deg[good]))
+        current[self.reversed.take(at)] *= -1
         self.heard.put(places[heard], time)
-        self.time.put(at, time)
+        self.time.put(at[~self._find_frozen(at, voltage, current)], time)
         self.voltage_pu.put(at, voltage)
         self.current_pu.put(at, current)
+        self.unbalance_pu.put(at, (_unbalance_ka(terminals) * scale)[good])
         self.loading.put(at, self._limited_pu(voltage, current) / self._grid.rating_pu.take(at))
+        voltage, current = self.voltage_pu[:, rows], self.current_pu[:, rows]
+        continues, self._latest = time == self._latest, max(time, self._latest)
         return Frame(
+            time,
+            continues,
             rows,
             self.time[:, rows] > earlier_time,
+            voltage,
+            current,
+            np.abs(current),
+            voltage * current.conj(),
             earlier_power_pu,
             earlier_time,
             refused=np.flatnonzero(~usable),
             unscaled=np.unique(branch[heard & ~(scale > 0)]),
         )
 
-    def power_pu(self, rows: Indices) -> Complexes:
+    def turn_round(self, rows: Indices, ends: Flags) -> None:
+        self.reversed[:, rows] ^= ends
+        self.current_pu[:, rows] *= np.where(ends, -1, 1)
+
+    def power_pu(self, rows: Indices | slice) -> Complexes:
         return self.voltage_pu[:, rows] * self.current_pu[:, rows].conj()
 
     def fresh(self, since: float) -> Flags:
@@ -92,8 +119,28 @@ class Phasors:
         time = self.time[:, rows]
         return np.asarray((time[0] == time[1]) & np.isfinite(time[0]))
 
+    def _find_frozen(self, at: Indices, voltage: Complexes, current: Complexes) -> Flags:
+        """A channel that repeats itself exactly, though it was noisy or its far end has moved."""
+        old = self.current_pu.take(at)
+        same = (current == old) & (voltage == self.voltage_pu.take(at)) & (current != 0)
+        change, jitter = np.abs(current) - np.abs(old), self._jitter.take(at)
+        turned = change * self._trend.take(at) < 0
+        self._jitter.put(at, jitter + _JITTER_GAIN * ~same * (turned - jitter))
+        self._trend.put(at, change)
+        if same.any():
+            moved = np.zeros(self.time.shape, bool)
+            moved.put(at, np.abs(change) > _FAR_END_CHANGE * np.abs(old))
+            same &= self.frozen.take(at) | (jitter > _NOISY) | moved[::-1].take(at)
+        self.frozen.put(at, same)
+        return np.asarray(same)
+
     def _limited_pu(self, voltage: Complexes, current: Complexes) -> Floats:
         if self._grid.limit == "current":
             return np.abs(current)
         power = voltage * current.conj()
         return np.abs(power) if self._grid.limit == "mva" else np.abs(power.real)
+
+
+def _unbalance_ka(terminals: Sequence[Terminal]) -> Floats:
+    given = np.array(list(map(_UNBALANCE, terminals)), float).reshape(-1, 2)  # None becomes NaN
+    return np.asarray(np.nan_to_num(np.abs(given), posinf=_MOST_CURRENT_MVA).max(axis=1))

@@ -32,13 +32,20 @@ class Scales:
         shortest = np.unique(start * size + end, return_index=True)[1]  # of parallel branches
         links = (start[shortest].astype(np.int32), end[shortest].astype(np.int32))
         self._links = csr_array((self._impedance_pu[order][shortest], links), shape=(size, size))
+        self._next: dict[int, Indices] = {}
         self._reach: dict[int, Indices] = {}
+
+    def next_to(self, row: int) -> Indices:
+        """Branches that share a bus with this one, itself included."""
+        if row not in self._next:
+            self._next[row] = np.flatnonzero(np.isin(self._ends, self._ends[:, row]).any(axis=0))
+        return self._next[row]
 
     def reach(self, row: int) -> Indices:
         """Branches that touch zone 3 of either end: 120% of this one and the longest next one."""
         if row not in self._reach:
             own = self._ends[:, row]
-            longest_pu = self._impedance_pu[np.isin(self._ends, own).any(axis=0)].max()
+            longest_pu = self._impedance_pu[self.next_to(row)].max()
             beyond_pu = _ZONE_3_MARGIN * longest_pu + (_ZONE_3_MARGIN - 1) * self._impedance_pu[row]
             away = dijkstra(self._links, directed=False, indices=own, limit=beyond_pu)
             inside = np.isfinite(away.min(axis=0))

@@ -13,6 +13,8 @@ from gridbrake.protection.scales import Scales
 from gridbrake.protection.settings import ProtectionSettings
 from gridbrake.protection.topology import KINDS, Topology, closed_flags
 
+_MOST_BIAS = 0.15  # of the rating: more than this is no small error of the model
+
 
 class Watch:
     def __init__(self, grid: Grid, settings: ProtectionSettings, *, reactive_limits: bool) -> None:
@@ -27,8 +29,20 @@ class Watch:
         self.switched_at = -np.inf
         self.outages: tuple[str, ...] = ()  # closed in the file, or since, and now open
         self.loading = np.zeros(len(grid.branches))  # measured where fresh, else the model's
+        self.least_current_pu = np.full(len(grid.branches), np.inf)  # since the last switching
         self.measure()
         self.heat = self.loading.clip(max=1.0) ** 2
+
+    @property
+    def swinging(self) -> bool:
+        return self.now < self.switched_at + self.settings.swing_s
+
+    @property
+    def followed_fault(self) -> bool:
+        """Whether the last switching came after a fault, which sets machines swinging harder."""
+        return bool(
+            self.faults.steps.suspect_until.max(initial=-np.inf) > self.now - self.settings.swing_s
+        )
 
     def resume(
         self, point: OperatingPoint, time: float, switched_at: float, imbalance_mw: float
@@ -53,7 +67,10 @@ class Watch:
             self.topology.observe(frame.rows, self.model.flow, self.frame_time)
             if not np.array_equal(self.topology.branch_closed, self.model.point.branch_closed):
                 self._switch(self.topology.applied(self.model.point), event.time)
-            self.faults.observe(frame, self.now)
+            self.faults.observe(frame, self.now, swinging=self.swinging)
+            if event.time > self.switched_at:
+                least_pu = np.where(frame.new, frame.size_pu, np.inf).min(axis=0)
+                np.minimum.at(self.least_current_pu, frame.rows, least_pu)
         return frame
 
     def take_reports(self, time: float, injections: OperatingPoint | None = None) -> None:
@@ -68,6 +85,10 @@ class Watch:
             for kind in KINDS
             if not np.array_equal(closed_flags(old, kind), closed_flags(new, kind))
         }
+        if injections is not None:
+            self.faults.steps.estimated(time)
+            if time > self.switched_at:
+                self.model.bias_pu[:] = 0
         # A state that loses a unit or load has no meaning in the topology before that loss.
         if injections is not None and changed <= {"branch"}:
             self.model.inject(injections)
@@ -90,8 +111,13 @@ class Watch:
 
     def _switch(self, point: OperatingPoint, time: float) -> None:
         before, opened = self.model.flow, self.model.point.branch_closed & ~point.branch_closed
+        if before is not None and not self.swinging:
+            bias_pu = self.faults.steps.calm_pu - before.power_pu
+            believable = np.abs(bias_pu) < _MOST_BIAS * self.grid.rating_pu
+            self.model.bias_pu = np.where(believable, bias_pu, 0)
         self.model.switch(point)
-        self.faults.switched(before, opened)
+        self.faults.switched(time, opened)
+        self.least_current_pu[:] = np.inf
         self.switched_at = time
         self.outages = self._outages(point)
 

@@ -61,12 +61,13 @@ def test_the_part_of_an_instant_that_shows_the_fault_may_come_last():
     assert run.alerts("fault") and not run.blocks
 
 
-def test_a_reversed_channel_nearby_prevents_the_block_but_not_the_command():
+def test_a_reversed_channel_is_named_and_prevents_only_its_own_block():
     def reversed_in(readings):
-        v, i = readings[NEXT]
-        return readings | {NEXT: (v, i * [1, -1])}
+        v, i = readings[WORST]
+        return readings | {WORST: (v, i * [1, -1])}
 
     before = [pmu(float(time), reversed_in(steady())) for time in range(7)]
     run = Run([*before, breaker(6.1), *frames(6.12, 6.2, reversed_in(steady(OUT)))])
-    assert run.commands and run.alerts("overload")
-    assert LINE not in run.blocked_at(6.19)
+    assert run.alerts("channel_reversed")[0].elements == (LINE,)
+    assert run.blocked_at(6.19) == overloaded(steady(OUT)) - {LINE}
+    assert "reversed current channel at its to end" in run.alerts("block_withheld")[0].message

@@ -79,9 +79,11 @@ def test_the_flow_must_agree_with_the_model(factor, blocks):
     assert bool(run.blocks) == blocks
 
 
-def test_a_slow_unexplained_rise_releases():
-    rise = [pmu(1.2 + k / 50, scaled(1 + k / 100), only=[WORST]) for k in range(15)]
-    (release,) = Run([*transfer(1.2, only=[WORST]), *rise]).releases
+@pytest.mark.parametrize(("swing_s", "percent"), [(0.1, 15), (10, 110)])
+def test_a_slow_rise_beyond_any_swing_releases(swing_s, percent):
+    rise = [pmu(1.2 + k / 50, scaled(1 + k / 100), only=[WORST]) for k in range(percent)]
+    protection = ProtectionSettings(swing_s=swing_s)
+    (release,) = Run([*transfer(1.2, only=[WORST]), *rise], protection=protection).releases
     assert "rose" in release.reason
 
 

@@ -1,0 +1,87 @@
+"""Whether a branch's measured flow is the one that the outages explain."""
+
+import numpy as np
+
+from gridbrake.protection.watch import Watch
+
+_EXACT_SHARE = 0.015
+_EXACT_VM_PU = 0.01
+# How far a swing may take the flow, beyond the size of the transfer, as a share of the flow:
+# after a plain switching, and after a fault.
+_SWING_MW = (0.25, 1.0)
+_SWING_MVAR = (0.25, 0.5)
+
+
+def unseen_neighbours(watch: Watch, row: int) -> list[int]:
+    """The next branches on which phasors cannot rule a fault out."""
+    rows = watch.scales.next_to(row)
+    reports = watch.topology.reports["branch"]
+    long_open = ~watch.model.point.branch_closed[rows]
+    long_open &= reports.changed_at[rows] < watch.now - watch.settings.swing_s
+    since = max(watch.now - watch.settings.fresh_s, watch.switched_at)
+    return [int(each) for each in rows[(watch.faults.sound_at[rows] < since) & ~long_open]]
+
+
+def doubt_about_clearing(watch: Watch, row: int) -> str:
+    if not _after_fault(watch, row) or not (unseen := unseen_neighbours(watch, row)):
+        return ""
+    rows = np.array([row])
+    power_pu, flow = watch.phasors.power_pu(rows), watch.model.flow
+    if flow is not None:
+        sag_pu = np.abs(flow.end_voltage_pu[:, row]) - np.abs(watch.phasors.voltage_pu[:, row])
+        exact = np.abs(power_pu - flow.power_pu[:, rows]) < _EXACT_SHARE * np.abs(power_pu)
+        if exact.all() and (np.abs(sag_pu) < _EXACT_VM_PU).all():
+            return ""
+    return f"a fault may still be on, and {_lacking(watch, unseen)}"
+
+
+def doubt_about_start(watch: Watch, row: int) -> str:
+    """The flow must match the model, or be swinging about it with no fault possible next door."""
+    rows, model = np.array([row]), watch.model
+    power_pu = watch.phasors.power_pu(rows)
+    allowed_pu = watch.settings.agreement_percent / 100 * np.abs(power_pu)
+    distance_pu = np.minimum(
+        model.distance_pu(power_pu, rows),
+        model.distance_pu(power_pu - model.bias_pu[:, rows], rows),
+    )
+    if (distance_pu <= allowed_pu).all():
+        return ""
+    differs = "its measured flow differs from the model's"
+    if model.flow is None or not watch.swinging:
+        return differs
+    if unseen := unseen_neighbours(watch, row):
+        return f"{differs}; it may be swinging, but {_lacking(watch, unseen)}"
+    after_fault = watch.followed_fault
+    # With no fault to throw the machines forward, a swing starts short of the final flow.
+    rose_smoothly = watch.least_current_pu[row] <= model.most_current_pu[:, row].max()
+    offset, size_pu = (power_pu - model.flow.power_pu[:, rows]).ravel(), np.abs(power_pu).max()
+    within = (np.abs(offset.real) <= swing_pu(watch, row)).all()
+    within &= (np.abs(offset.imag) <= _SWING_MVAR[after_fault] * size_pu).all()
+    return "" if within and (rose_smoothly or after_fault) else differs
+
+
+def doubt_about_rise(watch: Watch, row: int, least_current_pu: float) -> str:
+    """Once blocked, the flow may fall, but not rise further than a swing takes it."""
+    most_pu = max(watch.model.most_current_pu[:, row].max(), least_current_pu)
+    most_pu *= 1 + watch.settings.agreement_percent / 100
+    if watch.swinging:
+        most_pu += swing_pu(watch, row)
+    risen = np.abs(watch.phasors.current_pu[:, row]).max() > most_pu
+    return "its current rose beyond what the outages explain" if risen else ""
+
+
+def swing_pu(watch: Watch, row: int) -> float:
+    model = watch.model
+    transfer_pu = model.rise[row] * watch.grid.rating_pu[:, row].min()
+    return float(
+        transfer_pu + _SWING_MW[watch.followed_fault] * model.most_current_pu[:, row].max()
+    )
+
+
+def _after_fault(watch: Watch, row: int) -> bool:
+    return bool((watch.faults.steps.suspect_until[:, watch.scales.reach(row)] > watch.now).any())
+
+
+def _lacking(watch: Watch, rows: list[int]) -> str:
+    names = ", ".join(watch.grid.branches.ids[row] for row in rows[:5])
+    return f"there are no sound phasors at both ends of {names}"
