@@ -32,6 +32,8 @@ class KluFactor:
         # A power-flow Jacobian is one block and well scaled; both steps would only cost time.
         self._klu.common.btf = 0
         self._klu.common.scale = -1
+        # On halting, KLU gives no factor, and nbklu later frees the missing one and crashes.
+        self._klu.common.halt_if_singular = 0
         self._klu.analyze(len(pointers) - 1, pointers, rows)
         self._has_pivots = False
 
