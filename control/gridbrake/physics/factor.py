@@ -1,5 +1,6 @@
 """Sparse LU on a fixed pattern: KLU where it is installed, SuperLU otherwise."""
 
+from collections.abc import Callable
 from importlib.util import find_spec
 from typing import Protocol
 
@@ -27,6 +28,7 @@ class Factor(Protocol):
 class KluFactor:
     def __init__(self, pointers: NDArray[np.int32], rows: NDArray[np.int32]) -> None:
         from nbklu import KLUSolver32Real
+        from nbklu.solver import KLUSingularException
 
         self._klu = KLUSolver32Real(singular_as_error=True)
         # A power-flow Jacobian is one block and well scaled; both steps would only cost time.
@@ -35,24 +37,27 @@ class KluFactor:
         # On halting, KLU gives no factor, and nbklu later frees the missing one and crashes.
         self._klu.common.halt_if_singular = 0
         self._klu.analyze(len(pointers) - 1, pointers, rows)
+        self._singular = KLUSingularException
         self._has_pivots = False
+
+    def __del__(self) -> None:
+        # nbklu has no finaliser, so each factor would leak.
+        self._klu._free_numeric()
+        self._klu._free_symbolic()
 
     def update(self, values: Floats) -> None:
-        from nbklu.solver import KLUSingularException
+        if self._has_pivots and self._pivot_ratio(self._klu.refactor, values) > _LEAST_PIVOT_RATIO:
+            return
+        self._has_pivots = self._pivot_ratio(self._klu.factor, values) > 0
+        if not self._has_pivots:
+            raise SingularError
 
-        if self._has_pivots:
-            try:
-                self._klu.refactor(values)
-                if self._klu.rcond() > _LEAST_PIVOT_RATIO:
-                    return
-            except KLUSingularException:
-                pass
-        self._has_pivots = False
+    def _pivot_ratio(self, factorise: Callable[[Floats], None], values: Floats) -> float:
         try:
-            self._klu.factor(values)
-        except KLUSingularException:
-            raise SingularError from None
-        self._has_pivots = True
+            factorise(values)
+            return self._klu.rcond()
+        except self._singular:
+            return 0.0
 
     def solve(self, sides: Floats) -> Floats:
         return self._klu.solve_(sides)
