@@ -1,6 +1,9 @@
 """Sparse LU on a fixed pattern: KLU where it is installed, SuperLU otherwise."""
 
+import os
+import sys
 from collections.abc import Callable
+from importlib import import_module
 from importlib.util import find_spec
 from typing import Protocol
 
@@ -25,8 +28,24 @@ class Factor(Protocol):
     def solve_transposed(self, sides: Floats) -> Floats: ...
 
 
+def _load_klu() -> None:
+    """lightsim2grid, which pandapower imports if it can, makes its own KLU global.
+
+    nbklu would bind to that one, and the two together free each factor twice.
+    """
+    if "nbklu" in sys.modules or "lightsim2grid" not in sys.modules or sys.platform != "linux":
+        return
+    flags = sys.getdlopenflags()
+    sys.setdlopenflags(flags | getattr(os, "RTLD_DEEPBIND", 0))
+    try:
+        import_module("nbklu")
+    finally:
+        sys.setdlopenflags(flags)
+
+
 class KluFactor:
     def __init__(self, pointers: NDArray[np.int32], rows: NDArray[np.int32]) -> None:
+        _load_klu()
         from nbklu import KLUSolver32Real
         from nbklu.solver import KLUSingularException
 
