@@ -7,7 +7,8 @@ from typing import Annotated, Literal
 from msgspec import Meta, Struct, field
 
 from gridbrake.errors import InputError
-from gridbrake.grid.model import Limit
+from gridbrake.grid.load import load_grid
+from gridbrake.grid.model import Grid, Limit
 from gridbrake_streams.service.settings import Name, ServiceSettings
 
 Count = Annotated[int, Meta(ge=1)]
@@ -67,11 +68,25 @@ class HttpSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True
     port: Annotated[int, Meta(ge=0, le=65535)] = 9464
 
 
+class DeviceSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+    host: str = "127.0.0.1"
+    port: Annotated[int, Meta(ge=1, le=65535)] = 4712
+    id: Annotated[int, Meta(ge=0, le=65535)] = 1
+    transport: Literal["tcp", "udp", "udp-listen"] = "tcp"
+    cfg3: bool = False
+
+
 class GridSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     model: Path  # or the name of a network that pandapower ships
     limit: Limit | None = None
     units: Path | None = None
     ratings: Path | None = None
+    channels: Path | None = None
+    devices: tuple[DeviceSettings, ...] = ()
+    align_wait_s: Annotated[float, Meta(ge=0, le=1)] = 0.02
+
+    def load(self) -> Grid:
+        return load_grid(self.model, limit=self.limit, units=self.units, ratings=self.ratings)
 
 
 class Config(ServiceSettings, frozen=True, kw_only=True, forbid_unknown_fields=True):

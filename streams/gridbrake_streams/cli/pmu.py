@@ -1,0 +1,155 @@
+"""`gridbrake pmu`: bridge C37.118 devices to Kafka, list a device's channels, decode a capture."""
+
+import argparse
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from gridbrake.errors import InputError
+from gridbrake_streams.cli import options
+
+if TYPE_CHECKING:
+    from gridbrake_streams.c37118.bridge import Bridge
+    from gridbrake_streams.config.model import Config
+
+SUMMARY = "bridge PMUs and concentrators (IEEE C37.118.2) to Kafka"
+_CHUNK_BYTES = 1 << 16
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--config", type=Path, metavar="FILE", help="TOML settings")
+    parser.add_argument("--grid", metavar="ID", help="only this grid of the settings")
+    job = parser.add_mutually_exclusive_group()
+    job.add_argument("--list", metavar="HOST:PORT", help="list a device's channels")
+    job.add_argument(
+        "--decode",
+        type=Path,
+        metavar="FILE",
+        help="decode a capture of raw frames; with --config, into events for replay",
+    )
+    parser.add_argument(
+        "--id", type=options.port, default=1, help="for --list: the device's IDCODE"
+    )
+    parser.add_argument("--udp", action="store_true", help="for --list: ask over UDP")
+    parser.add_argument("--cfg3", action="store_true", help="for --list: ask for CFG-3")
+    parser.add_argument("--json", action="store_true", help="for --decode: print every data frame")
+
+
+def run(args: argparse.Namespace) -> int:
+    from gridbrake_streams.config.load import load_config
+
+    if args.list:
+        return _list_channels(args)
+    if args.config is None and args.decode is None:
+        raise InputError("pmu: give --config, --list or --decode")
+    config = load_config(args.config)
+    bridges = _bridges(args, config) if args.config else {}
+    return _decode(args, list(bridges.values())) if args.decode else _bridge(args, config, bridges)
+
+
+def _bridges(args: argparse.Namespace, config: "Config") -> "dict[str, Bridge]":
+    from gridbrake_streams.c37118.bridge import Bridge
+    from gridbrake_streams.c37118.channels import read_wirings
+
+    bridges = {}
+    for grid_id, settings in config.grids.items():
+        if settings.channels is not None and args.grid in (None, grid_id):
+            grid = settings.load()
+            wirings = read_wirings(grid, settings.channels)
+            bridges[grid_id] = Bridge(grid_id, grid, wirings, settings.align_wait_s)
+    if not bridges:
+        raise InputError(f"{args.config}: grids.{args.grid or 'ID'}.channels: no such table is set")
+    return bridges
+
+
+def _list_channels(args: argparse.Namespace) -> int:
+    import asyncio
+
+    from gridbrake_streams.c37118.link import converse
+    from gridbrake_streams.c37118.stream import Conversation
+    from gridbrake_streams.config.model import DeviceSettings
+    from gridbrake_streams.reports.devices import channel_list
+
+    host, _, port = args.list.rpartition(":")
+    if not (host and port.isdecimal() and 0 < int(port) < 65536):
+        raise InputError(f"--list: {args.list!r} is not HOST:PORT")
+    device = DeviceSettings(
+        host=host.strip("[]"), port=int(port), transport="udp" if args.udp else "tcp"
+    )
+    talk = Conversation(args.id, cfg3=args.cfg3)
+
+    async def ask() -> None:
+        async for _ in converse(device, talk):
+            if talk.decoder.configurations:
+                return
+
+    try:
+        asyncio.run(ask())
+    except OSError as error:
+        raise InputError(f"{args.list}: {error or 'no answer'}; is its IDCODE {args.id}?") from None
+    print(channel_list(talk.decoder.configurations))
+    return 0
+
+
+def _decode(args: argparse.Namespace, bridges: "list[Bridge]") -> int:
+    from math import inf
+
+    from msgspec.json import encode
+
+    from gridbrake.files.text import read_bytes
+    from gridbrake_streams.c37118.stream import Decoder
+    from gridbrake_streams.reports.devices import capture_summary, channel_list, sample_fields
+
+    data, decoder = read_bytes(args.decode), Decoder()
+    for at in range(0, len(data), _CHUNK_BYTES):
+        for sample in decoder.feed(
+            data[at : at + _CHUNK_BYTES], final=at + _CHUNK_BYTES >= len(data)
+        ):
+            events = [
+                each for bridge in bridges for each in bridge.take(args.decode, sample, sample.time)
+            ]
+            for message in [sample_fields(sample)] if args.json and not bridges else events:
+                print(encode(message).decode())
+    for event in (each for bridge in bridges for each in bridge.aligner.due(inf)):
+        print(encode(event).decode())
+    if not decoder.counts:
+        raise InputError(f"{args.decode}: holds no C37.118 frame")
+    is_data = args.json or bool(bridges)
+    print(capture_summary(decoder), file=sys.stderr if is_data else sys.stdout)
+    if not is_data:
+        print(channel_list(decoder.configurations))
+    return 0
+
+
+def _bridge(args: argparse.Namespace, config: "Config", bridges: "dict[str, Bridge]") -> int:
+    import asyncio
+    import logging
+    import signal
+
+    from kafka.errors import KafkaError
+    from msgspec.json import encode
+
+    from gridbrake.events import Pmu
+    from gridbrake_streams.kafka.clients import producer
+
+    if not any(config.grids[grid_id].devices for grid_id in bridges):
+        raise InputError(f"{args.config}: grids.{next(iter(bridges))}.devices: name at least one")
+    writer, topic = producer(config.kafka), config.kafka.topic("events")
+
+    def publish(event: Pmu) -> None:
+        try:
+            writer.send(topic, encode(event), event.grid.encode())
+        except KafkaError as error:  # a frame is soon worthless, so it is not kept for later
+            logging.getLogger(__name__).warning("a frame was dropped: %r", error)
+
+    async def work() -> None:
+        await asyncio.gather(
+            *(bridge.run(config.grids[name].devices, publish) for name, bridge in bridges.items())
+        )
+
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
+    try:
+        asyncio.run(work())
+    finally:
+        writer.close(timeout=2)
+    return 0

@@ -1,0 +1,49 @@
+"""A device's channels, and what a capture holds."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from gridbrake_streams.c37118.configuration import Configuration
+from gridbrake_streams.c37118.data import Sample
+from gridbrake_streams.c37118.stream import Decoder
+from gridbrake_streams.reports.text import columns, printable
+
+
+def channel_list(configurations: Mapping[int, Configuration]) -> str:
+    lines = []
+    for stream, configuration in configurations.items():
+        rate, time_base = configuration.frames_per_s, configuration.time_base
+        lines.append(f"Stream {stream}: {rate:g} frames/s, TIME_BASE {time_base:,}")
+        rows = [
+            (
+                printable(station.name),
+                str(station.id_code),
+                printable(channel.name),
+                "current" if channel.is_current else "voltage",
+                ("float" if station.is_float else "integer") + (", polar" * station.is_polar),
+            )
+            for station in configuration.stations
+            for channel in station.phasors
+        ]
+        lines += columns([("Station", "ID", "Channel", "Kind", "Format"), *rows], "<><<<")
+    return "\n".join(lines)
+
+
+def capture_summary(decoder: Decoder) -> str:
+    counts = ", ".join(f"{count:,} {kind.name}" for kind, count in sorted(decoder.counts.items()))
+    lines = [f"Frames: {counts}; {decoder.framer.skipped_bytes:,} bytes skipped"]
+    return "\n".join(
+        lines + [f"Refused {count:,}: {why}" for why, count in decoder.refused.items()]
+    )
+
+
+def sample_fields(sample: Sample) -> dict[str, object]:
+    """A phasor that is missing or not to be used has null for both of its numbers."""
+    channels = [(at, channel) for at in sample.configuration.stations for channel in at.phasors]
+    numbers = zip(np.abs(sample.phasors).tolist(), np.angle(sample.phasors).tolist(), strict=True)
+    phasors = [
+        {"station": station.name, "channel": channel.name, "magnitude": size, "angle_rad": angle}
+        for (station, channel), (size, angle) in zip(channels, numbers, strict=True)
+    ]
+    return {"stream": sample.stream, "time": sample.time, "phasors": phasors}
