@@ -45,7 +45,7 @@ bench-latency: $(VENV)/.installed-dev ## time blocks and commands through real K
 
 campaign: $(VENV)/.installed-dev $(VENV)/.installed-bench ## play faults, transfers and cascades
 	$(BIN)/python -m tests.campaign --plot docs/campaign.png $(ARGS)
-	$(BIN)/python -m tests.campaign.cascades --plot docs/cascades.png
+	$(BIN)/python -m tests.campaign.cascades
 
 schemas: $(VENV)/.installed ## generate config/schemas from the types
 	$(BIN)/python tools/schemas.py

@@ -1,4 +1,4 @@
-"""C37.118 frames built by hand, and a concentrator on loopback. It shares no code with the parser."""
+"""C37.118 frames built by hand, and a concentrator on loopback. They share no product code."""
 
 import socket
 import struct

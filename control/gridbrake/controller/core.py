@@ -15,8 +15,9 @@ from gridbrake.controller.settings import ControllerSettings
 from gridbrake.controller.voice import Voice
 from gridbrake.errors import InputError
 from gridbrake.events import Breaker, Event, Pmu, State
+from gridbrake.grid.elements import name_some
 from gridbrake.grid.model import Grid
-from gridbrake.protection.guard import Guard, name_some
+from gridbrake.protection.guard import Guard
 from gridbrake.protection.watch import Watch
 
 _MOST_DETAIL = 300

@@ -11,10 +11,11 @@ from gridbrake.controller.following import Follower
 from gridbrake.controller.settings import ControllerSettings
 from gridbrake.controller.voice import Voice
 from gridbrake.events import State
+from gridbrake.grid.elements import name_some
 from gridbrake.outputs import Command
 from gridbrake.physics.flow import Flow
 from gridbrake.plan import Action, Plan
-from gridbrake.protection.guard import Guard, name_some
+from gridbrake.protection.guard import Guard
 from gridbrake.protection.topology import KINDS, closed_flags
 from gridbrake.protection.watch import Watch
 

@@ -10,7 +10,7 @@ from gridbrake.grid.model import Grid
 _NOISE_SHARE = 0.01  # of the rating
 _NOISE_MVA = (0.05, 10.0)  # the range, since ratings may be placeholders
 _UNRATED_NOISE_MVA = 2.0
-_ZONE_3_MARGIN = 1.2
+ZONE_3_MARGIN = 1.2
 
 
 class Scales:
@@ -46,7 +46,7 @@ class Scales:
         if row not in self._reach:
             own = self._ends[:, row]
             longest_pu = self._impedance_pu[self.next_to(row)].max()
-            beyond_pu = _ZONE_3_MARGIN * longest_pu + (_ZONE_3_MARGIN - 1) * self._impedance_pu[row]
+            beyond_pu = ZONE_3_MARGIN * longest_pu + (ZONE_3_MARGIN - 1) * self._impedance_pu[row]
             away = dijkstra(self._links, directed=False, indices=own, limit=beyond_pu)
             inside = np.isfinite(away.min(axis=0))
             self._reach[row] = np.flatnonzero(inside[self._ends].any(axis=0))

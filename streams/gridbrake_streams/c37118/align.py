@@ -17,7 +17,7 @@ class _Instant:
 
 
 class Aligner:
-    """`now` is the caller's monotonic clock, so a device with a wild one holds nothing up for long."""
+    """`now` is the caller's own clock, so a device with a wild one holds nothing up."""
 
     def __init__(self, grid_id: str, wait_s: float) -> None:
         self._grid_id, self._wait_s = grid_id, wait_s

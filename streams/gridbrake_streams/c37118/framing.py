@@ -76,7 +76,7 @@ class Framer:
         return frames
 
     def _is_overtaken(self, buffer: bytes, at: int) -> bool:
-        """A damaged length would hold the stream up, so look past it for a frame of a known shape."""
+        """A damaged length would stall the stream, so look past it for a known shape of frame."""
         if buffer[at : at + 6] in self._shapes:
             return False
         for shape in self._shapes:

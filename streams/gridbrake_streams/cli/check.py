@@ -1,22 +1,46 @@
-"""`gridbrake check`: is this model fit to use?"""
+"""`gridbrake check`: is this model fit to use, and what can be protected on it?"""
 
 import argparse
+from pathlib import Path
 
 from gridbrake_streams.cli import options
 
-SUMMARY = "validate a model and its tables, and solve its base case"
+SUMMARY = "validate a model and its tables, and list the relays at risk"
+_MOST_BRANCHES = 1000  # for which a power flow of every outage is quick
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_grid_arguments(parser)
+    parser.add_argument(
+        "--pmus", type=Path, metavar="CSV", help="a channel table: list what it cannot protect"
+    )
+    parser.add_argument(
+        "--relays", action="store_true", help="look for encroachment on a large grid too"
+    )
 
 
 def run(args: argparse.Namespace) -> int:
-    from gridbrake.redispatch.planner import Planner
-    from gridbrake.redispatch.settings import PlanSettings
+    import numpy as np
+
+    from gridbrake.physics.powerflow import PowerFlow
+    from gridbrake.protection.coverage import encroachments, gaps
+    from gridbrake_streams.c37118.channels import read_wirings
     from gridbrake_streams.reports.grid_summary import grid_summary
+    from gridbrake_streams.reports.relays import encroachment_list, gap_lists
 
     grid = options.read_grid(args)
-    base = Planner(grid, PlanSettings(reactive_limits=args.reactive_limits)).base
+    measured = np.zeros(grid.branches.buses.shape, bool)
+    for wiring in read_wirings(grid, args.pmus) if args.pmus else ():
+        measured[wiring.side, wiring.branch] = True
+    power_flow = PowerFlow(grid, reactive_limits=args.reactive_limits)
+    base = power_flow.solve_survivors(grid.point)
     print(grid_summary(grid, base))
-    return 1 if base is None else 0
+    if args.pmus:
+        print(f"\n{gap_lists(grid, gaps(grid, measured))}")
+    if base is None:
+        return 1
+    if args.relays or len(grid.branches) <= _MOST_BRANCHES:
+        print(f"\n{encroachment_list(grid, *encroachments(power_flow, base))}")
+    else:
+        print("\nRelay encroachment was not looked for on so large a grid; --relays does that.")
+    return 0

@@ -11,7 +11,9 @@ DELAY_S = 1.0
 def zone3_reach_pu(ends: Indices, series_pu: Complexes, is_line: Flags) -> Complexes:
     """For the relay at each end, shape (2, n); 0 where there is no line and so no relay."""
     size_pu = np.abs(series_pu) * is_line
-    longest = np.zeros((2, ends.max() + 1))  # at each bus, the longest line and the next longest
+    longest = np.zeros(
+        (2, ends.max(initial=0) + 1)
+    )  # at each bus, the longest line and the next longest
     for bus, length in zip(ends.ravel(), np.tile(size_pu, 2), strict=True):
         longest[:, bus] = sorted([*longest[:, bus], length], reverse=True)[:2]
     first, second = longest[:, ends[::-1]]

@@ -5,6 +5,7 @@ from typing import Any, Literal
 import numpy as np
 
 from gridbrake.events import Breaker, LoadState, Pmu, State, Terminal, UnitState
+from gridbrake_streams.simulation.episode import Episode
 from gridbrake_streams.simulation.plant import BRANCH_TABLES, UNIT_TABLES, Plant
 
 # pandapower's names for the from and to ends of each kind of branch that has PMUs.
@@ -45,6 +46,23 @@ class Feed:
                 for terminal in self._measure(table, end, side)
             ]
         return Pmu(grid=self._grid_id, time=time, terminals=self._terminals)
+
+    def faulted_pmu(self, time: float, episode: Episode) -> Pmu:
+        system, readings = episode.system, episode.readings
+        ka = system.base_mva / (np.sqrt(3) * system.base_kv[system.ends])
+        voltage, current = readings.voltage_pu, readings.current_pu * ka
+        columns = [abs(voltage), np.angle(voltage, True), abs(current), np.angle(current, True)]
+        table = np.stack([*columns, readings.negative_pu * ka, readings.zero_pu * ka], axis=2)
+        terminals = [
+            Terminal(element, end, vm_pu, va_deg, i_ka, ia_deg, True, i2_ka, i0_ka)
+            for end, rows in zip(ENDS, table.round(DECIMALS).tolist(), strict=True)
+            for element, (vm_pu, va_deg, i_ka, ia_deg, i2_ka, i0_ka) in zip(
+                system.ids, rows, strict=True
+            )
+            if element.partition(":")[0] in SIDES
+        ]
+        opened = [each for each in self.pmu(time).terminals if each.element not in system.row_of]
+        return Pmu(grid=self._grid_id, time=time, terminals=terminals + opened)
 
     def _injections(self, table: str) -> list[tuple[str, float, float]]:
         net = self._plant.net

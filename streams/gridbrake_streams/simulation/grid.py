@@ -9,10 +9,13 @@ from gridbrake.events import Event
 from gridbrake.outputs import Command, Output
 from gridbrake.subscriber import Subscriber
 from gridbrake_streams.simulation.dispatch import Dispatch
+from gridbrake_streams.simulation.episode import Episode, Faulting
 from gridbrake_streams.simulation.feed import Feed
 from gridbrake_streams.simulation.islands import Net
 from gridbrake_streams.simulation.plant import Plant
 from gridbrake_streams.simulation.relays import BackupRelays, RelayCurve
+
+Cause = Literal["script", "relay", "fault"]  # the last is a line's own protection
 
 
 @dataclass(frozen=True, order=True)
@@ -28,6 +31,7 @@ class Switching:
 class Scenario:
     grid_id: str
     script: Iterable[Switching] = ()
+    faults: Iterable[Faulting] = ()
     start: float = 0.0  # Unix seconds
     frames_per_s: int = 10
     state_every_s: float = 1.0  # units move on the same cycle
@@ -41,7 +45,7 @@ class Operation:
 
     time: float
     element: str
-    cause: Literal["script", "relay"]
+    cause: Cause
     closed: bool
     loading_before: float
     overloads_after: dict[str, float]
@@ -54,7 +58,9 @@ class SimulatedGrid:
         self.plant = Plant(net)
         self.operations: list[Operation] = []
         self.time = self.start = scenario.start
-        self.loading = self.plant.loading()
+        self.loading, self._in_zone3 = self.plant.loading(), self.plant.in_zone3()
+        self._faults = deque(sorted(scenario.faults, key=lambda faulting: faulting.after_s))
+        self._episode: Episode | None = None
         self._scenario = scenario
         self._script = deque(sorted(scenario.script))
         for switching in self._script:
@@ -87,7 +93,12 @@ class SimulatedGrid:
         # Frames skipped while a switching was solved still showed the flows from before it.
         frames = 1 if self._relays_frame < 0 else frame - self._relays_frame
         step_s = frames / self._scenario.frames_per_s
-        for element in self._relays.advance(self.loading, self.time, step_s):
+        if self._episode is None and self._faults and self._faults[0].after_s <= elapsed_s:
+            self._episode = Episode(self.plant, self._faults.popleft(), self.time)
+        if self._episode is not None:
+            self._relays_frame = frame
+            return self._step_in_fault(self._episode, step_s)
+        for element in self._relays.advance(self.loading, self.time, step_s, self._in_zone3):
             events.append(self._operate(element, "relay", closed=False))
         while self._script and self._script[0].after_s <= elapsed_s:
             switching = self._script.popleft()
@@ -104,9 +115,11 @@ class SimulatedGrid:
     def is_at_rest(self) -> bool:
         """Nothing more will happen: the script is done, no unit moves, no relay can pick up."""
         highest = max(self.loading.values(), default=0.0)
-        return not (
-            self._script or self._dispatch.is_moving() or highest > self._scenario.relays.pickup
-        )
+        pending = self._script or self._faults or self._episode or self._in_zone3
+        return not (pending or self.is_moving() or highest > 1)
+
+    def is_moving(self) -> bool:
+        return self._dispatch.is_moving()
 
     def reclosings(self) -> list[Event]:
         """Reports that all that has been opened is closed again."""
@@ -116,9 +129,24 @@ class SimulatedGrid:
 
     def _settle(self) -> None:
         self.plant.settle()
-        self.loading = self.plant.loading()
+        self.loading, self._in_zone3 = self.plant.loading(), self.plant.in_zone3()
 
-    def _operate(self, element: str, cause: Literal["script", "relay"], *, closed: bool) -> Event:
+    def _step_in_fault(self, episode: Episode, step_s: float) -> list[Event]:
+        """The steady-state plant follows each trip, but relays and PMUs see the transient."""
+        events: list[Event] = []
+        for element in self._relays.advance(
+            episode.loading(), self.time, step_s, episode.in_zone3()
+        ):
+            episode.trip(element)
+            events.append(self._operate(element, "relay", closed=False))
+        if episode.advance(self.time):
+            events.append(self._operate(episode.element, "fault", closed=False))
+        if not episode.is_over:
+            return [*events, self._feed.faulted_pmu(self.time, episode)]
+        self._episode = None
+        return [*events, self._feed.pmu(self.time)]
+
+    def _operate(self, element: str, cause: Cause, *, closed: bool) -> Event:
         before = self.loading.get(element, 0.0)
         self.plant.switch(element, closed=closed)
         self._settle()

@@ -3,11 +3,14 @@
 import copy
 import math
 
+import numpy as np
 import pandapower
 from pandapower.powerflow import LoadflowNotConverged
 
+from gridbrake.arrays import Complexes
 from gridbrake.errors import InputError
 from gridbrake_streams.simulation import islands
+from gridbrake_streams.simulation.distance import in_zone3, zone3_reach_pu
 from gridbrake_streams.simulation.islands import Net
 
 BRANCH_TABLES = ("line", "trafo", "trafo3w", "impedance")
@@ -31,6 +34,7 @@ class Plant:
         if not self._live or not self._solve():
             raise InputError(f"{net.name or 'grid'}: pandapower cannot solve the base case")
         self._bands_mw = self._unit_bands_mw()
+        self._reach_pu = _line_reach_pu(self.net)
         self._initial_mw = self.served_mw()
 
     def locate(self, element: str) -> tuple[str, int]:
@@ -92,6 +96,26 @@ class Plant:
             if 0 < percent < math.inf
         }
 
+    def rating_ka(self, element: str) -> float:
+        """At the from end; infinite for a kind of branch that has no relay here."""
+        table, _, index = element.partition(":")
+        if table not in ("line", "trafo"):
+            return math.inf
+        row = self.net[table].loc[int(index)]
+        each_ka = row.max_i_ka if table == "line" else row.sn_mva / (math.sqrt(3) * row.vn_hv_kv)
+        return float(each_ka * row.df * row.parallel) or math.inf
+
+    def in_zone3(self) -> set[str]:
+        """The lines whose load looks like a fault to a distance relay."""
+        result, base_mva = self.net.res_line, self.net.sn_mva
+        vm_pu, mw, mvar = (
+            result[[name.format("from"), name.format("to")]].to_numpy().T
+            for name in ("vm_{}_pu", "p_{}_mw", "q_{}_mvar")
+        )
+        with np.errstate(all="ignore"):
+            inside = in_zone3(vm_pu + 0j, (mw - 1j * mvar) / base_mva / vm_pu, self._reach_pu)
+        return {f"line:{index}" for index in result.index[inside.any(axis=0)]}
+
     def _find_islands(self) -> None:
         led = [
             (buses, islands.choose_leaders(self.net, buses, self._named_slacks))
@@ -150,6 +174,14 @@ class Plant:
                 high_mw += abs(high_mw) * (SHORT_TIME_RATING - 1)
                 bands[f"{table}:{index}"] = (min(rows.min_p_mw[index], now_mw[index]), high_mw)
         return bands
+
+
+def _line_reach_pu(net: Net) -> Complexes:
+    lines = net.line
+    series_ohm = (lines.r_ohm_per_km + 1j * lines.x_ohm_per_km) * lines.length_km / lines.parallel
+    series_pu = series_ohm.to_numpy() * net.sn_mva / net.bus.vn_kv[lines.from_bus].to_numpy() ** 2
+    ends = lines[["from_bus", "to_bus"]].to_numpy(np.intp).T
+    return zone3_reach_pu(ends, series_pu, np.ones(len(lines), bool))
 
 
 def _working_copy(net: Net) -> Net:

@@ -1,8 +1,12 @@
-"""Backup overcurrent relays, which cannot tell an overload from a fault."""
+"""Backup relays, which cannot tell an overload from a fault."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
+
+from gridbrake_streams.simulation.distance import DELAY_S
+
+SHORT_TIME_S = 900.0  # a branch left above its rating for this long fails, whatever is blocked
 
 
 @dataclass(frozen=True)
@@ -19,18 +23,27 @@ class RelayCurve:
 
 
 class BackupRelays:
-    """One relay a branch. It resets when the current falls below pickup or it is blocked."""
+    """Overcurrent and zone 3 on each branch. They reset when they drop out or are blocked."""
 
     def __init__(self, curve: RelayCurve, is_blocked: Callable[[str, float], bool]) -> None:
         self._is_blocked = is_blocked
         self._curve = curve
-        self._travel: dict[str, float] = {}  # 1 is a trip
+        self._travel: dict[tuple[str, str], float] = {}  # by branch and cause; 1 is a trip
 
-    def advance(self, loading: Mapping[str, float], time: float, step_s: float) -> list[str]:
+    def advance(
+        self,
+        loading: Mapping[str, float],
+        time: float,
+        step_s: float,
+        in_zone3: Collection[str] = (),
+    ) -> list[str]:
         """The branches that trip, after carrying `loading` for the step that ends at `time`."""
-        self._travel = {
-            element: self._travel.get(element, 0.0) + step_s / self._curve.trip_time_s(share)
+        delays_s = {(element, "zone 3"): DELAY_S for element in sorted(in_zone3)} | {
+            (element, "current"): self._curve.trip_time_s(share)
             for element, share in loading.items()
-            if share > self._curve.pickup and not self._is_blocked(element, time)
+            if share > self._curve.pickup
         }
-        return [element for element, travel in self._travel.items() if travel >= 1]
+        delays_s = {key: s for key, s in delays_s.items() if not self._is_blocked(key[0], time)}
+        delays_s |= {(element, "heat"): SHORT_TIME_S for element in loading if loading[element] > 1}
+        self._travel = {key: self._travel.get(key, 0.0) + step_s / s for key, s in delays_s.items()}
+        return list(dict.fromkeys(key[0] for key, travel in self._travel.items() if travel >= 1))

@@ -142,7 +142,7 @@ def test_listing_channels(capsys):
         assert main(["pmu", "--list", f"127.0.0.1:{device.port}", "--id", "7"]) == 0
     assert (
         capsys.readouterr().out.splitlines()[-1].split()
-        == "SUB14 2 I1 13 current integer, polar".split()
+        == ["SUB14", "2", "I1", "13", "current", "integer,", "polar"]
     )
 
 
