@@ -55,9 +55,9 @@ def report_transfers(transfers):
     table(["sight", "outage", "overloaded at once", "overloaded by the swing"], rows)
     missed = [each for each in transfers if each.delay_s > IN_TIME_S]
     reasons = Counter(
-        (each.sight, re.split(r" on \w+:| of \w+:", each.reason)[0])
+        (each.sight, re.split(r" on \w+:|,? (?:since|but) ", each.reason)[0])
         for each in missed
-        if each.sight in ("observable", "own ends only")
+        if each.sight in ("observable", "a neighbour is unmeasured")
     )
     table(["sight", "reason given", "misses"], [[*key, n] for key, n in sorted(reasons.items())])
     for each in missed:
@@ -70,7 +70,7 @@ def plot(faults, transfers, path):
 
     figure = Figure(figsize=(9, 3.2), layout="constrained")
     left, right = figure.subplots(1, 2)
-    for sight in ("observable", "own ends only"):
+    for sight in ("observable", "a neighbour is unmeasured"):
         delays_ms = np.sort([1e3 * each.delay_s for each in transfers if each.sight == sight])
         shares = 100 * np.arange(1, len(delays_ms) + 1) / len(delays_ms)
         left.step(delays_ms, shares, where="post", label=sight)

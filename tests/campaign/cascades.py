@@ -88,9 +88,7 @@ def main():
     parser.add_argument("--doubles", type=int, default=500)
     warnings.simplefilter("ignore")
     worse = []
-    print(
-        "| outages | cases | side | with a trip | lines tripped | losing load | MW lost |"
-    )
+    print("| outages | cases | side | with a trip | lines tripped | losing load | MW lost |")
     for name, cases in outages(parser.parse_args().doubles).items():
         with ProcessPoolExecutor() as pool:
             results = np.array(list(pool.map(compare, cases, chunksize=4)))

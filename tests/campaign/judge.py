@@ -30,7 +30,7 @@ class TransferResult:
     seed: int
     kind: str
     element: str
-    sight: str  # "observable", "own ends only" or why it could not be seen
+    sight: str  # "observable", "a neighbour is unmeasured" or why it could not be seen
     at_once: bool  # overloaded in the first frame, rather than by the swing
     delay_s: float  # from the outage, or from the overload if that came later
     exposed_s: float  # the longest stretch overloaded and not blocked
@@ -106,4 +106,4 @@ def _sight(system, case, row):
         system.row_of.get(e) not in sound for e in case.outage.elements
     ):
         return "the outage has no PMU and no prompt report"
-    return "observable" if set(around(system, [row])) <= sound else "own ends only"
+    return "observable" if set(around(system, [row])) <= sound else "a neighbour is unmeasured"

@@ -4,8 +4,8 @@ import numpy as np
 
 from gridbrake.protection.watch import Watch
 
-_EXACT_SHARE = 0.015
-_EXACT_VM_PU = 0.01
+# Just above what 1% total vector error can do.
+_EXACT_SHARE, _EXACT_VM_PU = 0.021, 0.011
 # How far a swing may take the flow, beyond the size of the transfer, as a share of the flow:
 # after a plain switching, and after a fault.
 _SWING_MW = (0.25, 1.0)
@@ -22,29 +22,32 @@ def unseen_neighbours(watch: Watch, row: int) -> list[int]:
     return [int(each) for each in rows[(watch.faults.sound_at[rows] < since) & ~long_open]]
 
 
-def doubt_about_clearing(watch: Watch, row: int) -> str:
-    if not _after_fault(watch, row) or not (unseen := unseen_neighbours(watch, row)):
+def doubt_about_neighbours(watch: Watch, row: int) -> str:
+    """A fault on an unmeasured neighbour can hide in a step that seems explained, or a swing."""
+    stepped_at = max(watch.switched_at, watch.faults.steps.excused_at[:, row].max())
+    if watch.now >= stepped_at + watch.settings.unseen_wait_s or watch.model.flow is None:
         return ""
-    rows = np.array([row])
-    power_pu, flow = watch.phasors.power_pu(rows), watch.model.flow
-    if flow is not None:
-        sag_pu = np.abs(flow.end_voltage_pu[:, row]) - np.abs(watch.phasors.voltage_pu[:, row])
-        exact = np.abs(power_pu - flow.power_pu[:, rows]) < _EXACT_SHARE * np.abs(power_pu)
-        if exact.all() and (np.abs(sag_pu) < _EXACT_VM_PU).all():
-            return ""
-    return f"a fault may still be on, and {_lacking(watch, unseen)}"
+    if not (unseen := unseen_neighbours(watch, row)):
+        return ""
+    modelled_pu = np.abs(watch.model.flow.end_voltage_pu[:, row])
+    sag_pu = modelled_pu - np.abs(watch.phasors.voltage_pu[:, row])
+    # The way to a command's set-points does not count here: a fault can land anywhere on it.
+    power_pu = watch.phasors.power_pu(np.array([row])).ravel()
+    error_pu = power_pu - watch.model.flow.power_pu[:, row]
+    exact = any(
+        (np.abs(each) <= _EXACT_SHARE * np.abs(power_pu)).all()
+        for each in (error_pu, error_pu - watch.model.bias_pu[:, row])
+    )
+    if exact and (np.abs(sag_pu) < _EXACT_VM_PU).all():
+        return ""
+    return f"a fault cannot be ruled out yet, since {_lacking(watch, unseen)}"
 
 
 def doubt_about_start(watch: Watch, row: int) -> str:
     """The flow must match the model, or be swinging about it with no fault possible next door."""
     rows, model = np.array([row]), watch.model
     power_pu = watch.phasors.power_pu(rows)
-    allowed_pu = watch.settings.agreement_percent / 100 * np.abs(power_pu)
-    distance_pu = np.minimum(
-        model.distance_pu(power_pu, rows),
-        model.distance_pu(power_pu - model.bias_pu[:, rows], rows),
-    )
-    if (distance_pu <= allowed_pu).all():
+    if _agrees(watch, row):
         return ""
     differs = "its measured flow differs from the model's"
     if model.flow is None or not watch.swinging:
@@ -78,8 +81,14 @@ def swing_pu(watch: Watch, row: int) -> float:
     )
 
 
-def _after_fault(watch: Watch, row: int) -> bool:
-    return bool((watch.faults.steps.suspect_until[:, watch.scales.reach(row)] > watch.now).any())
+def _agrees(watch: Watch, row: int) -> bool:
+    share = watch.settings.agreement_percent / 100
+    rows, model = np.array([row]), watch.model
+    power_pu = watch.phasors.power_pu(rows)
+    return any(
+        (model.distance_pu(each, rows) <= share * np.abs(power_pu)).all()
+        for each in (power_pu, power_pu - model.bias_pu[:, rows])
+    )
 
 
 def _lacking(watch: Watch, rows: list[int]) -> str:

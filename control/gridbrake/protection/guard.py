@@ -6,7 +6,11 @@ import numpy as np
 
 from gridbrake.arrays import Indices
 from gridbrake.grid.elements import name_some
-from gridbrake.protection.agreement import doubt_about_clearing, doubt_about_rise, doubt_about_start
+from gridbrake.protection.agreement import (
+    doubt_about_neighbours,
+    doubt_about_rise,
+    doubt_about_start,
+)
 from gridbrake.protection.leases import Deed, Finding, Lease, Phase
 from gridbrake.protection.watch import Watch
 
@@ -131,7 +135,7 @@ class Guard:
 
     def _mismatch(self, row: int, lease: Lease) -> str:
         watch = self._watch
-        if doubt := doubt_about_clearing(watch, row):
+        if doubt := doubt_about_neighbours(watch, row):
             return doubt
         if lease.phase is Phase.BLOCKED:
             return doubt_about_rise(watch, row, lease.least_current_pu)

@@ -23,6 +23,7 @@ class ProtectionSettings(Struct, frozen=True, kw_only=True, forbid_unknown_field
     step_percent: float = 5.0
     unbalance_percent: float = 6.0
     swing_s: float = 10.0
+    unseen_wait_s: float = 1.5
     voltage_floor_pu: float = 0.8
     voltage_sag_pu: float = 0.06
     thermal_time_constant_s: float = 600.0

@@ -27,8 +27,8 @@ class Steps:
         self._share = settings.step_percent / 100
         shape = phasors.time.shape
         self.latched = np.zeros(shape, bool)
-        # A fault came just before or with a switching, and only PMUs on it can show that it went.
-        self.suspect_until = np.full(shape, -np.inf)
+        self.excused_at = np.full(shape, -np.inf)  # a step that led to where the model expects
+        self.cleared_at = -np.inf  # the last switching that came after a step
         self.calm_pu = np.full(shape, np.nan, complex)  # the power before any disturbance
         self._slope = np.zeros(shape, complex)  # per second
         self._wobble_pu = np.zeros(shape)  # how far the slope usually misses
@@ -42,7 +42,8 @@ class Steps:
         """The switching explains the steps that came with it, and ends those from before."""
         self._switched_at = time
         earlier = (self._onset < time - _STAMP_ERROR_S) & (self._onset > time - _CLEARING_S)
-        self.suspect_until[earlier] = time + MEMORY_S
+        if earlier.any():
+            self.cleared_at = time
         explained = (self._onset > time - _CLEARING_S) & (self._onset < time + 2 * _SMEAR_S)
         self.latched &= ~explained
         self._onset[explained] = -np.inf
@@ -108,10 +109,9 @@ class Steps:
         switched_at = self._switched_at
         with_switching = (time >= switched_at) & (earlier_time < switched_at + _SMEAR_S)
         begins = first & ~latched & ~expected & ~with_switching
-        again = sudden & away & with_switching & (smeared | (earlier_time > switched_at))
 
         self.latched[:, rows] = (latched & ~ends) | begins
-        self.suspect_until[:, rows] = np.where(again, time + MEMORY_S, self.suspect_until[:, rows])
+        self.excused_at[:, rows] = np.where(first & expected, time, self.excused_at[:, rows])
         self._sudden_at[:, rows] = np.where(first, time, self._sudden_at[:, rows])
         self._onset[:, rows] = np.where(begins, time, np.where(spike, -np.inf, onset))
         self._before_pu[:, rows] = np.where(begins, earlier_pu, self._before_pu[:, rows])

@@ -40,9 +40,7 @@ class Watch:
     @property
     def followed_fault(self) -> bool:
         """Whether the last switching came after a fault, which sets machines swinging harder."""
-        return bool(
-            self.faults.steps.suspect_until.max(initial=-np.inf) > self.now - self.settings.swing_s
-        )
+        return self.now < self.faults.steps.cleared_at + self.settings.swing_s
 
     def resume(
         self, point: OperatingPoint, time: float, switched_at: float, imbalance_mw: float

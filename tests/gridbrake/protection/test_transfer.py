@@ -75,14 +75,14 @@ def scaled(factor):
 
 @pytest.mark.parametrize(("factor", "blocks"), [(1.04, True), (1.15, False)])
 def test_the_flow_must_agree_with_the_model(factor, blocks):
-    run = Run([breaker(1.0), *frames(1.02, 1.2, scaled(factor), only=[WORST], tve=0.01)])
+    run = Run([breaker(1.0), *frames(1.02, 2.7, scaled(factor), only=[WORST], tve=0.01)])
     assert bool(run.blocks) == blocks
 
 
 @pytest.mark.parametrize(("swing_s", "percent"), [(0.1, 15), (10, 110)])
 def test_a_slow_rise_beyond_any_swing_releases(swing_s, percent):
     rise = [pmu(1.2 + k / 50, scaled(1 + k / 100), only=[WORST]) for k in range(percent)]
-    protection = ProtectionSettings(swing_s=swing_s)
+    protection = ProtectionSettings(swing_s=swing_s, unseen_wait_s=0.01)
     (release,) = Run([*transfer(1.2, only=[WORST]), *rise], protection=protection).releases
     assert "rose" in release.reason
 

@@ -140,10 +140,15 @@ def test_it_reconnects():
 def test_listing_channels(capsys):
     with Concentrator(PMUS, phasors) as device:
         assert main(["pmu", "--list", f"127.0.0.1:{device.port}", "--id", "7"]) == 0
-    assert (
-        capsys.readouterr().out.splitlines()[-1].split()
-        == ["SUB14", "2", "I1", "13", "current", "integer,", "polar"]
-    )
+    assert capsys.readouterr().out.splitlines()[-1].split() == [
+        "SUB14",
+        "2",
+        "I1",
+        "13",
+        "current",
+        "integer,",
+        "polar",
+    ]
 
 
 def test_a_concentrator_through_kafka_gives_a_block(broker, tmp_path):
