@@ -46,6 +46,7 @@ class Command(_Output, frozen=True, kw_only=True, tag="command"):
     strategy: str
     reason: str
     notes: tuple[str, ...]
+    losses_mw: float = 0.0
     outages: tuple[str, ...] = ()  # what was open when it was planned
     supersedes: str | None = None  # the id of this instance's previous command for the grid
 

@@ -33,6 +33,7 @@ class Plan(Struct, frozen=True, kw_only=True):
     max_loading_percent: float | None = None  # None where no power flow converged
     moved_mw: float = 0.0
     ramp_s: float = 0.0  # time that the slowest unit needs
+    losses_mw: float = 0.0  # in the branches, after the plan
     dead_load_mw: float = 0.0  # cut off by the outage itself
     overloads: tuple[Overload, ...] = ()  # every branch above 100% before the plan
     remaining: tuple[str, ...] = ()  # those still above 100% after it

@@ -1,6 +1,7 @@
 """Telling operators what the watch sees and the guard decides."""
 
 from collections.abc import Callable
+from itertools import compress
 
 import numpy as np
 
@@ -86,6 +87,11 @@ class Alarms:
         ):
             named = self._named(np.flatnonzero(ends.any(axis=0)))
             alerts += voice.edge(f"channel_{trouble}", time, named, _CHANNEL_TROUBLES[trouble])
+        if (flow := watch.model.flow) is not None and len(interfaces := watch.grid.interfaces):
+            over = compress(interfaces.ids, flow.every_loading[len(self._ids) :] > 1)
+            alerts += voice.edge(
+                "interface_overload", time, over, lambda new: f"{name_some(new)} is above its limit"
+            )
         # Fault current is not an overload.
         return alerts if in_fault else alerts + self._overloads(time)
 

@@ -110,6 +110,10 @@ class Dispatcher:
             and self.commanded.keys().isdisjoint(self._watch.outages)
         )
 
+    def _is_relieved(self) -> bool:
+        flow = self._watch.model.flow
+        return flow is not None and not (flow.every_loading > 1).any()
+
     def _seconds_left(self) -> dict[int, float]:
         """For each branch that the model has overloaded."""
         flow = self._watch.model.flow
@@ -120,7 +124,7 @@ class Dispatcher:
 
     def _ask(self, time: float) -> list[Effect]:
         watch, left_s = self._watch, self._seconds_left()
-        if not left_s and watch.model.flow is not None:
+        if self._is_relieved():
             self._stand_down()
             return []
         horizon_s = max(min(left_s.values(), default=inf), self._settings.least_horizon_s)
@@ -138,7 +142,7 @@ class Dispatcher:
     def _settle(self, attempt: Attempt, plan: Plan) -> list[Effect]:
         watch, voice, ids = self._watch, self._voice, self._grid.branches.ids
         left_s, waited_s = self._seconds_left(), watch.now - attempt.asked_at
-        gone = not left_s and watch.model.flow is not None
+        gone = self._is_relieved()
         if gone or waited_s >= self._settings.command_lifetime_s:
             return self._ask(watch.now)
         attempt.settled = True
@@ -186,6 +190,7 @@ class Dispatcher:
             max_loading_percent=plan.max_loading_percent or 0.0,
             moved_mw=plan.moved_mw,
             ramp_s=plan.ramp_s,
+            losses_mw=plan.losses_mw,
             dead_load_mw=plan.dead_load_mw,
             overloads=plan.overloads,
             remaining=plan.remaining,
@@ -229,7 +234,7 @@ class Dispatcher:
 
     def _follow_up(self, attempt: Attempt, time: float) -> list[Effect]:
         verdicts = {element: follower.verdict for element, follower in attempt.followers.items()}
-        if not self._seconds_left() and self._watch.model.flow is not None:
+        if self._is_relieved():
             # Units still on their way remain expected, and need no new command.
             if "moving" not in verdicts.values() or time > (attempt.overdue_at or -inf):
                 self._stand_down()

@@ -11,6 +11,7 @@ ALERTS: dict[str, Severity] = {
     "breaker_mismatch": "critical",
     "overload": "critical",
     "overload_cleared": "info",
+    "interface_overload": "critical",
     "fault": "critical",
     "block_withheld": "warning",
     "block_released": "critical",

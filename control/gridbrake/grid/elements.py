@@ -56,6 +56,14 @@ class Directory:
         """A branch's two buses, as `6-11`."""
         return "-".join(self._bus_labels[bus] for bus in self._grid.branches.buses[:, row])
 
+    def is_backwards(self, text: str, row: int) -> bool:
+        """Whether the text names a branch by its two buses, with the to end first."""
+        start, end = self._grid.branches.buses[:, row]
+        return any(
+            _plain(text) == _plain(f"{labels[end]}-{labels[start]}")
+            for labels in (self._bus_labels, self._grid.buses.names)
+        )
+
     @cached_property
     def _bus_labels(self) -> list[str]:
         # Where pandapower buses have numbers for names, those are what people type, not indices.

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from gridbrake.errors import InputError
 from gridbrake.files.text import read_bytes, read_text
+from gridbrake.grid.interface_table import apply_interface_table
 from gridbrake.grid.matpower.convert import from_case
 from gridbrake.grid.matpower.script import read_script
 from gridbrake.grid.model import Grid, Limit
@@ -18,6 +19,7 @@ def load_grid(
     limit: Limit | None = None,
     units: Path | None = None,
     ratings: Path | None = None,
+    interfaces: Path | None = None,
 ) -> Grid:
     """Read a MATPOWER or pandapower file, or a network that pandapower ships, with its tables."""
     grid = _read_model(Path(source))
@@ -27,6 +29,8 @@ def load_grid(
         grid = apply_unit_table(grid, Path(units))
     if ratings is not None:
         grid = apply_rating_table(grid, Path(ratings))
+    if interfaces is not None:
+        grid = apply_interface_table(grid, Path(interfaces))
     return grid
 
 

@@ -1,8 +1,10 @@
 """The grid: what is built and what it may carry. `OperatingPoint` holds what changes."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Literal
+
+import numpy as np
 
 from gridbrake.arrays import Complexes, Flags, Floats, Indices, freeze_arrays
 from gridbrake.grid.elements import Directory
@@ -81,6 +83,30 @@ class Loads(Table):
     bus: Indices
     price: Floats
     max_shed_percent: Floats
+    max_shed_mw: Floats
+    priority: Floats  # a load is shed only if those of lower priority cannot do the job
+
+    @classmethod
+    def at(cls, bus: Indices, ids: tuple[str, ...], names: tuple[str, ...]) -> "Loads":
+        """With no table to say otherwise, every load may be shed whole."""
+        price, percent, mw, priority = np.outer([SHED_PRICE, 100, np.inf, 1], np.ones(len(bus)))
+        return cls(ids, names, bus, price, percent, mw, priority)
+
+
+@dataclass(frozen=True, eq=False)
+class Interfaces(Table):
+    """Sets of branch ends whose MW together have one limit, in either direction."""
+
+    limit_mw: Floats
+    owner: Indices  # for each member, its interface
+    end: Indices  # for each member, its place among the from ends and then the to ends
+
+    @classmethod
+    def none(cls) -> "Interfaces":
+        return cls((), (), np.zeros(0), np.zeros(0, np.intp), np.zeros(0, np.intp))
+
+    def total(self, by_end: Floats) -> Floats:
+        return np.bincount(self.owner, by_end.take(self.end), len(self)).astype(float)
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,6 +121,12 @@ class Grid:
     units: Units
     loads: Loads
     point: OperatingPoint
+    interfaces: Interfaces = field(default_factory=Interfaces.none)
+
+    @cached_property
+    def limited_ids(self) -> tuple[str, ...]:
+        """Whatever has a loading: the branches, then the interfaces."""
+        return self.branches.ids + self.interfaces.ids
 
     @cached_property
     def directory(self) -> Directory:

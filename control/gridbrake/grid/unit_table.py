@@ -24,6 +24,8 @@ _UNIT_COLUMNS: _Columns = {
 _LOAD_COLUMNS: _Columns = {
     "price": (0, _DEAREST, ("price",)),
     "max_shed_percent": (0, 100, ("max_shed_percent",)),
+    "max_shed_mw": (0, inf, ("max_shed_mw",)),
+    "priority": (0, 100, ("priority",)),
 }
 COLUMNS = tuple(_UNIT_COLUMNS | _LOAD_COLUMNS)
 

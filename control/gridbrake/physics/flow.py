@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from gridbrake.arrays import Complexes, Floats
+from gridbrake.arrays import Complexes, Flags, Floats
 from gridbrake.grid.model import Grid
 from gridbrake.grid.point import OperatingPoint
 from gridbrake.physics.network import Network
@@ -60,6 +60,29 @@ class Flow:
     def loading(self) -> Floats:
         worst: Floats = np.maximum(self.end_loading[0], self.end_loading[1])
         return worst
+
+    @cached_property
+    def interface_mw(self) -> Floats:
+        return self.grid.interfaces.total(self.power_pu.real) * self.grid.base_mva
+
+    @cached_property
+    def every_loading(self) -> Floats:
+        """Of the branches, then of the interfaces."""
+        if not len(self.grid.interfaces):
+            return self.loading
+        return np.append(self.loading, np.abs(self.interface_mw) / self.grid.interfaces.limit_mw)
+
+    @cached_property
+    def strained_branches(self) -> Flags:
+        """Those that are overloaded, or belong to an interface that is."""
+        interfaces, count = self.grid.interfaces, len(self.loading)
+        strained = self.loading > 1
+        strained[interfaces.end[self.every_loading[count + interfaces.owner] > 1] % count] = True
+        return strained
+
+    @cached_property
+    def losses_mw(self) -> float:
+        return float(self.power_pu.real.sum()) * self.grid.base_mva
 
     @cached_property
     def unit_mw(self) -> Floats:

@@ -66,6 +66,12 @@ class Network:
         both = free.take(pattern.jacobian_rows) & free.take(pattern.jacobian_columns)
         return np.flatnonzero(~both), pattern.jacobian_diagonal[~free]
 
+    @cached_property
+    def susceptance_pu(self) -> Floats:
+        """Of each branch in a DC power flow; negative for a series capacitor."""
+        # The to end's self term is the series admittance but for a little charging.
+        return np.abs(self.mutual_pu[0]) * np.where(self.grid.branches.self_pu[1].imag > 0, -1, 1)
+
     def power_pu(self, voltage_pu: Complexes) -> Complexes:
         """Power that each bus injects at these voltages."""
         return voltage_pu * cast(Complexes, self.admittance @ voltage_pu).conj()

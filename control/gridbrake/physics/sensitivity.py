@@ -1,12 +1,14 @@
 """Exact AC sensitivities around a solved flow, from the power flow's own factor.
 
 The quantities of a flow form one vector: the limited quantity at every from end, then at every
-to end (complex, in MVA at nominal voltage), every bus voltage (pu), and every reference's MW.
+to end (complex, in MVA at nominal voltage), every interface's MW, every bus voltage (pu), and every
+reference's MW.
 """
 
 import numpy as np
 
 from gridbrake.arrays import Complexes, Floats, Indices
+from gridbrake.grid.model import Limit
 from gridbrake.physics.flow import Flow
 from gridbrake.physics.jacobian import Jacobian
 
@@ -14,7 +16,9 @@ from gridbrake.physics.jacobian import Jacobian
 def quantities(flow: Flow) -> Complexes:
     references = flow.network.islands.references
     limited_mva = _as_limited(flow, flow.power_pu) * flow.grid.base_mva
-    return np.concatenate([limited_mva.ravel(), flow.vm_pu, flow.unit_mw[references]])
+    return np.concatenate(
+        [limited_mva.ravel(), flow.interface_mw, flow.vm_pu, flow.unit_mw[references]]
+    )
 
 
 def _as_limited(flow: Flow, power: Complexes) -> Complexes:
@@ -32,7 +36,8 @@ class Sensitivity:
         self._jacobian = jacobian
         self.flow = flow
         self._ends = 2 * len(flow.grid.branches)
-        self._first_reference = self._ends + len(flow.grid.buses)
+        self._first_bus = self._ends + len(flow.grid.interfaces)
+        self._first_reference = self._first_bus + len(flow.grid.buses)
         self._reference_buses = flow.grid.units.bus[flow.network.islands.references]
 
     def by_injection(self, which: Indices, directions: Complexes) -> Floats:
@@ -44,11 +49,17 @@ class Sensitivity:
         gradients = np.zeros((len(which), 2 * len(flow.grid.buses)))
         direct = []
         is_end = which < self._ends
-        self._fill_ends(gradients, np.flatnonzero(is_end), which[is_end], directions[is_end])
+        self._fill_ends(
+            gradients, np.flatnonzero(is_end), which[is_end], directions[is_end], flow.grid.limit
+        )
         for row in np.flatnonzero(~is_end):
             sign = directions[row].real
-            if which[row] < self._first_reference:
-                bus = which[row] - self._ends
+            if which[row] < self._first_bus:
+                interfaces = flow.grid.interfaces
+                for end in interfaces.end[interfaces.owner == which[row] - self._ends, None]:
+                    self._fill_ends(gradients, np.array([row]), end, directions[row, None], "mw")
+            elif which[row] < self._first_reference:
+                bus = which[row] - self._first_bus
                 gradients[row, 2 * bus + 1] = sign * flow.vm_pu[bus] / flow.grid.base_mva
             else:
                 bus = self._reference_buses[which[row] - self._first_reference]
@@ -71,9 +82,11 @@ class Sensitivity:
         step /= base_mva
         relative = step[1::2] + 1j * step[0::2]
         at_ends = relative.take(flow.grid.branches.buses)
-        by_near_magnitude = self._by_near_magnitude(flow.power_pu, flow.across_pu)
-        power = by_near_magnitude * at_ends.real
+        power = (2 * flow.power_pu - flow.across_pu) * at_ends.real
         power += flow.across_pu * (at_ends[::-1].conj() + 1j * at_ends.imag)
+        interface_mw = flow.grid.interfaces.total(power.real) * base_mva
+        if flow.grid.limit == "current":
+            power -= flow.power_pu * at_ends.real
         reference_mw = [
             base_mva * (by_angle @ step[2 * buses] + by_magnitude @ step[2 * buses + 1])
             - injection_mva[bus].real
@@ -81,10 +94,12 @@ class Sensitivity:
             for buses, by_angle, by_magnitude in [self._bus_mw_gradient(bus)]
         ]
         limited_mva = _as_limited(flow, power) * base_mva
-        return np.concatenate([limited_mva.ravel(), flow.vm_pu * step[1::2], reference_mw])
+        return np.concatenate(
+            [limited_mva.ravel(), interface_mw, flow.vm_pu * step[1::2], reference_mw]
+        )
 
     def _fill_ends(
-        self, gradients: Floats, rows: Indices, which: Indices, directions: Complexes
+        self, gradients: Floats, rows: Indices, which: Indices, directions: Complexes, limit: Limit
     ) -> None:
         flow = self.flow
         side, branch = np.divmod(which, len(flow.grid.branches))
@@ -93,20 +108,17 @@ class Sensitivity:
             flow.grid.branches.buses[1 - side, branch],
         )
         power, across = flow.power_pu[side, branch], flow.across_pu[side, branch]
-        by_near_magnitude = self._by_near_magnitude(power, across)
+        by_near_magnitude = (power if limit == "current" else 2 * power) - across
         weight = directions.conj()
-        if flow.grid.limit == "current":
+        if limit == "current":
             weight = weight / flow.vm_pu[near]
-        elif flow.grid.limit == "mw":
+        elif limit == "mw":
             weight = weight.real.astype(complex)
         turned = weight * across
-        gradients[rows, 2 * near] = -turned.imag
-        gradients[rows, 2 * near + 1] = (weight * by_near_magnitude).real
+        gradients[rows, 2 * near] += -turned.imag
+        gradients[rows, 2 * near + 1] += (weight * by_near_magnitude).real
         gradients[rows, 2 * far] += turned.imag
         gradients[rows, 2 * far + 1] += turned.real
-
-    def _by_near_magnitude(self, power: Complexes, across: Complexes) -> Complexes:
-        return (power if self.flow.grid.limit == "current" else 2 * power) - across
 
     def _bus_mw_gradient(self, bus: int) -> tuple[Indices, Floats, Floats]:
         """A reference's own angle and magnitude are held, so only its neighbours count."""

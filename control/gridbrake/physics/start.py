@@ -28,9 +28,7 @@ def cold_start(network: Network, point: OperatingPoint) -> Complexes | None:
     grid = network.grid
     size = len(grid.buses)
     start, end = grid.branches.buses
-    # The to end's self term is the series admittance but for a little charging.
-    series = grid.branches.self_pu[1]
-    weight = np.abs(network.mutual_pu[0]) * np.where(series.imag > 0, -1.0, 1.0)
+    series, weight = grid.branches.self_pu[1], network.susceptance_pu
     shift = np.angle(-grid.branches.mutual_pu[0] * series.conj())
     links = coo_array((weight, (start, end)), shape=(size, size)).tocsr()
     links = links + links.T

@@ -30,7 +30,9 @@ class Verdict:
 def do_nothing(problem: Problem) -> Verdict:
     grid, before = problem.grid, problem.before
     still, kept = np.zeros(len(grid.units)), np.zeros(len(grid.loads))
-    return Verdict(still, kept, before, 0.0, safe=True, cleared=not (before.loading > 1).any())
+    return Verdict(
+        still, kept, before, 0.0, safe=True, cleared=not (before.every_loading > 1).any()
+    )
 
 
 def check(problem: Problem, move_mw: Floats, shed_mw: Floats, near: Flow) -> Verdict | None:
@@ -55,15 +57,16 @@ def check(problem: Problem, move_mw: Floats, shed_mw: Floats, near: Flow) -> Ver
     if flow is None:
         return None
     safe = bool(
-        (flow.loading <= problem.worst_loading).all()
+        (flow.every_loading <= problem.worst_loading).all()
         and _within(flow.vm_pu, problem.vm_range_pu, VOLTAGE_TOLERANCE_PU)
         and _within(flow.unit_mw, problem.output_range_mw, OUTPUT_TOLERANCE_MW)
         and _within(move_mw, problem.move_range_mw, OUTPUT_TOLERANCE_MW)
         and ((shed_mw >= -_ROUNDING_MW) & (shed_mw <= problem.most_shed_mw + _ROUNDING_MW)).all()
+        and shed_mw.sum() <= problem.most_total_shed_mw + OUTPUT_TOLERANCE_MW
     )
     unit_price = np.where(move_mw > 0, grid.units.price_up, -grid.units.price_down)
     cost = float(unit_price @ move_mw + grid.loads.price @ shed_mw)
-    return Verdict(move_mw, shed_mw, flow, cost, safe, safe and not (flow.loading > 1).any())
+    return Verdict(move_mw, shed_mw, flow, cost, safe, safe and not (flow.every_loading > 1).any())
 
 
 def _rounded(now_mw: Floats, change_mw: Floats) -> Floats:

@@ -6,16 +6,18 @@ from gridbrake.physics.flow import Flow
 from gridbrake.plan import Action, Overload, Plan, Status
 from gridbrake.redispatch.check import DECIMALS, OUTPUT_TOLERANCE_MW, Verdict
 from gridbrake.redispatch.problem import Problem
+from gridbrake.redispatch.strategies import Choice
 
 _MOST_NAMED = 5
 
 
-def describe(problem: Problem, verdict: Verdict) -> Plan:
+def describe(problem: Problem, strategy: str, choice: Choice) -> Plan:
+    verdict = choice.verdict
     grid, before, after = problem.grid, problem.before, verdict.flow
     actions = _actions(problem, verdict)
-    overloaded = np.flatnonzero(before.loading > 1)
-    overloaded = overloaded[np.argsort(-before.loading[overloaded], kind="stable")]
-    remaining = tuple(grid.branches.ids[row] for row in overloaded if after.loading[row] > 1)
+    overloaded = np.flatnonzero(before.every_loading > 1)
+    overloaded = overloaded[np.argsort(-before.every_loading[overloaded], kind="stable")]
+    remaining = tuple(grid.limited_ids[row] for row in overloaded if after.every_loading[row] > 1)
     status: Status = "partial" if remaining else "cleared" if len(overloaded) else "secure"
     move_mw = np.abs(verdict.move_mw)
     moving = move_mw > OUTPUT_TOLERANCE_MW
@@ -24,22 +26,26 @@ def describe(problem: Problem, verdict: Verdict) -> Plan:
         actions=actions,
         cost=round(verdict.cost, DECIMALS),
         shed_mw=round(float(verdict.shed_mw.sum()), DECIMALS),
-        max_loading_percent=_percent(after.loading.max(initial=0.0)),
+        max_loading_percent=_percent(after.every_loading.max(initial=0.0)),
         moved_mw=round(float(move_mw.sum()), DECIMALS),
         ramp_s=round(
             60 * float((move_mw[moving] / grid.units.ramp_mw_per_min[moving]).max(initial=0)), 1
         ),
+        losses_mw=round(after.losses_mw, DECIMALS),
         dead_load_mw=round(before.dead_load_mw, DECIMALS),
         overloads=tuple(
             Overload(
-                grid.branches.ids[row], _percent(before.loading[row]), _percent(after.loading[row])
+                grid.limited_ids[row],
+                _percent(before.every_loading[row]),
+                _percent(after.every_loading[row]),
             )
             for row in overloaded
         ),
         remaining=remaining,
-        strategy=problem.settings.strategy,
+        strategy=strategy,
         reason=_reason(problem, remaining),
         notes=(
+            *choice.notes,
             *_margin_notes(problem, after),
             *_slack_notes(problem, verdict),
             *_state_notes(after),
@@ -82,10 +88,10 @@ def _reason(problem: Problem, remaining: tuple[str, ...]) -> str:
 
 
 def _margin_notes(problem: Problem, after: Flow) -> list[str]:
-    short = np.flatnonzero((after.loading > problem.wanted_loading + 1e-4) & (after.loading <= 1))
+    short = np.flatnonzero(problem.margin_given_up(after) & (after.every_loading <= 1))
     if not len(short):
         return []
-    named = _some(tuple(problem.grid.branches.ids[row] for row in short))
+    named = _some(tuple(problem.grid.limited_ids[row] for row in short))
     return [f"the {problem.settings.target_percent:g}% target was given up on {named}"]
 
 

@@ -1,6 +1,6 @@
 """What a plan can pull: a unit up, a unit down, a load off. Each is a column of the LP."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -36,10 +36,20 @@ class Levers:
         return self.element >= len(self.problem.grid.units)
 
     @cached_property
+    def priority(self) -> Floats:
+        grid = self.problem.grid
+        return np.append(np.zeros(len(grid.units)), grid.loads.priority)[self.element]
+
+    @cached_property
+    def balances(self) -> Flags:
+        """Which levers are a slack's."""
+        slacks = self.problem.before.network.islands.slacks
+        return np.asarray((self.element[:, None] == slacks).any(axis=1))
+
+    @cached_property
     def felt(self) -> Complexes:
         """A slack's scheduled move is bookkeeping: the power flow makes it follow the others."""
-        slacks = self.problem.before.network.islands.slacks
-        return np.where((self.element[:, None] == slacks).any(axis=1), 0, self.injection)
+        return np.where(self.balances, 0, self.injection)
 
     @cached_property
     def balance(self) -> Floats:
@@ -50,6 +60,10 @@ class Levers:
     def only(self, kept: Flags) -> "Levers":
         columns = (self.element, self.injection, self.weight, self.most_mw)
         return Levers(self.problem, *(column[kept] for column in columns))  # type: ignore[arg-type]
+
+    def unpriced(self) -> "Levers":
+        """Every unit's MW weighs the same."""
+        return replace(self, weight=np.where(self.sheds, self.weight, 1.0))
 
     def effect(self, by_injection: Floats) -> Floats:
         """Turn rows by bus injection into rows by lever."""
@@ -81,7 +95,7 @@ def all_levers(problem: Problem) -> Levers:
     units, loads, point = grid.units, grid.loads, before.point
     of_bus = before.network.islands.of_bus
     troubled = np.zeros(len(of_bus), bool)
-    troubled[of_bus[grid.branches.buses[0, before.loading > 1]]] = True
+    troubled[of_bus[grid.branches.buses[0, before.strained_branches]]] = True
     down_mw, up_mw = problem.move_range_mw * [[-1], [1]]
     unit_useful, load_useful = troubled[of_bus[units.bus]], troubled[of_bus[loads.bus]]
     up = np.flatnonzero(unit_useful & (up_mw > 0))

@@ -1,20 +1,26 @@
 """The problem made linear around one solved state, with only the rows that turn out to matter."""
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import highspy
 import numpy as np
 
 from gridbrake.arrays import Complexes, Flags, Floats, Indices
 from gridbrake.physics.flow import Flow
-from gridbrake.physics.sensitivity import Sensitivity
+from gridbrake.redispatch.gradients import Gradients
 from gridbrake.redispatch.levers import Levers
 from gridbrake.redispatch.lp import Programme
 from gridbrake.redispatch.watch import Watch
 
+if TYPE_CHECKING:
+    from gridbrake.redispatch.clusters import Clusters
+
+FIRST_BACKOFF = 1e-4
 _FIRST_ROWS = 12
 _MOST_PASSES = 25
 _NEW_DIRECTION = 2e-3  # share of a limit that the present rows must miss to earn another
+_SMALL_UNIT_PREMIUM = 1e-3
 _ALIGNED = 0.995
 # Branches are aimed a little inside their limits, so that the next AC check passes. The share of
 # the cost that this may take, and the least and most that it is as a share of the rating:
@@ -37,24 +43,30 @@ class LinearModel:
     def __init__(
         self,
         solver: highspy.Highs,
-        levers: Levers,
+        levers: "Levers | Clusters",
         watch: Watch,
         penalties: Floats,
         flow: Flow,
         centre: State,
-        radius_mw: float,
-        known_columns: Flags,
-        backoff: float,
+        radius_mw: float = np.inf,
+        known_columns: Flags | bool = False,
+        backoff: float = FIRST_BACKOFF,
     ) -> None:
         self._levers, self._watch, self._penalties = levers, watch, penalties
-        self._sensitivity = Sensitivity(levers.problem.power_flow.jacobian, flow)
+        self._gradients = Gradients(levers.problem, flow)
+        self._lowered_mw: Floats | None = None
         self._anchor = centre  # the last state known from AC
         self.backoff = backoff
         self._which: Indices = np.zeros(0, np.intp)
         self._directions: Complexes = np.zeros(0, complex)
         bounds = np.add.outer([-radius_mw, radius_mw], centre.pull_mw).clip(0.0, levers.most_mw)
-        start = known_columns | (centre.pull_mw > 0)
-        self._programme = Programme(solver, levers.weight, bounds, levers.balance, start)
+        # Of plans that cost the same, prefer large units, since fewer then have to move.
+        weight = levers.weight * (1 + _SMALL_UNIT_PREMIUM / (1 + levers.most_mw / 100))
+        start = known_columns | (centre.pull_mw > 0) | ~np.isfinite(levers.most_mw)
+        self._programme = Programme(solver, weight, bounds, levers.balance, start)
+        if (most_mw := levers.problem.most_total_shed_mw) < np.inf:
+            shed_mw = float(levers.sheds @ centre.pull_mw)  # rounding may have passed the cap
+            self._programme.cap(levers.sheds.astype(float), max(most_mw, shed_mw))
 
     @property
     def binding(self) -> Indices:
@@ -80,11 +92,23 @@ class LinearModel:
         )
         return self.propose(self._which[:0])
 
+    def lower(self, found: State, step_mw: Floats) -> State:
+        """Solve again, with each target that the AC check found passed lowered by whole steps."""
+        watch = self._watch
+        self._add_rows(self._missed(found, len(found.sizes)), found)
+        over_mw = np.where(found.sizes > watch.allowed, found.sizes - watch.limits[0], 0.0)
+        # A row that was just added may not yet know that it is passed.
+        room_mw = np.maximum(watch.limits[0] - self.as_seen(found), 0.0) * (over_mw > 0)
+        earlier_mw = 0.0 if self._lowered_mw is None else self._lowered_mw
+        self._lowered_mw = np.maximum(earlier_mw, room_mw) + np.ceil(over_mw / step_mw) * step_mw
+        return self.correct(self._anchor)
+
     def as_seen(self, state: State) -> Floats:
         """The sizes of a proposal's quantities, taking those with rows as the rows see them."""
         sizes = state.sizes.copy()
         sizes[self._which] = 0.0
-        along = (state.values[self._which] * self._directions.conj()).real
+        along = (self._anchor.values[self._which] * self._directions.conj()).real
+        along += self._programme.rows @ (state.pull_mw - self._anchor.pull_mw)
         np.maximum.at(sizes, self._which, along)
         return sizes
 
@@ -96,7 +120,7 @@ class LinearModel:
         if worth > 0:
             affordable = _BACKOFF_BUDGET * (levers.weight @ pull_mw) / worth
             self.backoff = min(max(affordable, _BACKOFF[0]), _BACKOFF[1])
-        change = self._sensitivity.change(levers.bus_injection_mva(pull_mw - anchor.pull_mw))
+        change = self._gradients.exact.change(levers.bus_injection_mva(pull_mw - anchor.pull_mw))
         values = anchor.values + change * watch.scale
         return State(pull_mw, values, np.abs(values))
 
@@ -120,7 +144,7 @@ class LinearModel:
         watch, sizes = self._watch, state.sizes[which]
         directions = np.ones(len(which), complex)
         np.divide(state.values[which], sizes, out=directions, where=sizes > 0)
-        rows = self._levers.effect(self._sensitivity.by_injection(which, directions))
+        rows = self._levers.effect(self._gradients.by_injection(which, directions))
         rows *= watch.scale[which, None]
         wanted, rated, worst = watch.limits[:, which]
         widths = np.array([rated - wanted, worst - rated, np.full(len(which), np.inf)]).T
@@ -137,5 +161,7 @@ class LinearModel:
         inside = self.backoff * watch.limits[1, which] * (which < watch.ends)
         room = wanted - np.abs(watch.at_start[which])
         inside = np.where(room >= 0, np.minimum(inside, room), inside)
+        if self._lowered_mw is not None:
+            inside = inside + self._lowered_mw[which]
         limits: Floats = wanted - inside - along + rows @ anchor.pull_mw
         return limits

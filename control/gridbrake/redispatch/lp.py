@@ -49,6 +49,12 @@ class Programme:
     def rows(self) -> Floats:
         return self._matrix[self._balances :]
 
+    def cap(self, row: Floats, limit: float) -> None:
+        """A limit that is never passed. It must come before any other row."""
+        self._matrix = np.vstack([self._matrix, row])
+        self._balances += 1
+        self._add_rows(row[None, self._columns], np.full(1, -np.inf), np.full(1, limit))
+
     def add_rows(self, rows: Floats, limits: Floats, widths: Floats, penalties: Floats) -> None:
         """`widths` has a column a step; `penalties` has the price of each step."""
         first = len(self._matrix)

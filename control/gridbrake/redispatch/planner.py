@@ -4,7 +4,6 @@ from collections.abc import Callable
 
 from msgspec.structs import replace
 
-from gridbrake.errors import InputError
 from gridbrake.grid.model import Grid
 from gridbrake.grid.point import OperatingPoint
 from gridbrake.physics.powerflow import PowerFlow
@@ -15,7 +14,8 @@ from gridbrake.redispatch.levers import all_levers
 from gridbrake.redispatch.lp import new_solver
 from gridbrake.redispatch.problem import pose
 from gridbrake.redispatch.settings import PlanSettings
-from gridbrake.redispatch.strategies.cheapest import cheapest
+from gridbrake.redispatch.strategies import Choice
+from gridbrake.redispatch.strategies.choice import choose, warm_up
 
 
 def never() -> bool:
@@ -26,8 +26,7 @@ class Planner:
     """Keeps solvers warm between plans, so each thread needs its own."""
 
     def __init__(self, grid: Grid, settings: PlanSettings) -> None:
-        if settings.strategy != "cheapest":
-            raise InputError(f"strategy: there is no {settings.strategy!r}; choose cheapest")
+        warm_up(settings)
         self.grid, self.settings = grid, settings
         self._power_flow = PowerFlow(grid, reactive_limits=settings.reactive_limits)
         self._solver = new_solver()
@@ -69,6 +68,6 @@ class Planner:
             )
         problem = pose(self._power_flow, settings, before, frozen, out_of_time)
         verdict = do_nothing(problem)
-        if not verdict.cleared:
-            verdict = cheapest(self._solver, all_levers(problem))
-        return describe(problem, verdict)
+        if verdict.cleared:
+            return describe(problem, settings.strategy, Choice(verdict))
+        return describe(problem, *choose(self._solver, all_levers(problem)))

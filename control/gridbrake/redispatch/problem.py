@@ -19,7 +19,9 @@ _OVERLOAD_ALLOWANCE = 1e-3
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """Loadings are shares of the rating. Ranges have shape (2, n): least, then most."""
+    """Loadings are shares of a limit, for branches and then interfaces.
+
+    Ranges have shape (2, n): least, then most."""
 
     power_flow: PowerFlow
     settings: PlanSettings
@@ -36,6 +38,13 @@ class Problem:
     def grid(self) -> Grid:
         return self.before.grid
 
+    @property
+    def most_total_shed_mw(self) -> float:
+        return np.inf if self.settings.max_shed_mw is None else self.settings.max_shed_mw
+
+    def margin_given_up(self, after: Flow) -> Flags:
+        return after.every_loading > self.wanted_loading + _HOLD_ALLOWANCE
+
 
 def pose(
     power_flow: PowerFlow,
@@ -45,7 +54,7 @@ def pose(
     out_of_time: Callable[[], bool],
 ) -> Problem:
     grid, islands = before.grid, before.network.islands
-    units, loading, now_mw = grid.units, before.loading, before.unit_mw
+    units, loading, now_mw = grid.units, before.every_loading, before.unit_mw
     target = settings.target_percent / 100
     held = np.minimum(np.maximum(loading + _HOLD_ALLOWANCE, target), 1.0)
     unit_free, load_free = _free_to_move(before, frozen)
@@ -73,7 +82,7 @@ def pose(
         ),
         output_range_mw=output_range_mw,
         move_range_mw=np.where(unit_free, move_range_mw.clip(-ramp_mw, ramp_mw), 0.0),
-        most_shed_mw=sheddable_mw * load_free,
+        most_shed_mw=np.minimum(sheddable_mw, grid.loads.max_shed_mw) * load_free,
     )
 
 

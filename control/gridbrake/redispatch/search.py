@@ -8,7 +8,7 @@ import numpy as np
 from gridbrake.arrays import Floats, Indices
 from gridbrake.redispatch.check import Verdict, check
 from gridbrake.redispatch.levers import Levers
-from gridbrake.redispatch.linear import LinearModel, State
+from gridbrake.redispatch.linear import FIRST_BACKOFF, LinearModel, State
 from gridbrake.redispatch.lp import NoSolutionError
 from gridbrake.redispatch.watch import Watch
 
@@ -17,7 +17,6 @@ _MOST_CORRECTIONS = 4
 _COST_GAP = 0.005
 _PENALTY_GAP = 0.002
 _LEAST_RADIUS_MW = 0.002
-_FIRST_BACKOFF = 1e-4
 _MARGIN_PENALTY = 200.0  # so a unit moves for margin only if it is at least 1% effective
 _BREACH_FACTOR = 3.0  # a new violation weighs this much more than an old overload
 
@@ -39,15 +38,21 @@ class _Trial:
         return not self.verdict.safe, not self.verdict.cleared, self.merit
 
 
-class Search:
-    """`patience` is how many MW of the dearest lever are worth one MW less of overload."""
+def penalties(weight: Floats, patience: float) -> Floats:
+    """For a MW of margin, of overload, and of a new violation.
 
+    `patience` is how many MW of the dearest lever are worth one MW less of overload.
+    """
+    overload = max(patience * weight.max(initial=1.0), 2 * _MARGIN_PENALTY)
+    return np.array([_MARGIN_PENALTY, overload, _BREACH_FACTOR * overload])
+
+
+class Search:
     def __init__(
         self, solver: highspy.Highs, levers: Levers, watch: Watch, patience: float
     ) -> None:
         self._solver, self._levers, self._watch = solver, levers, watch
-        overload = max(patience * levers.weight.max(initial=1.0), 2 * _MARGIN_PENALTY)
-        self._penalties = np.array([_MARGIN_PENALTY, overload, _BREACH_FACTOR * overload])
+        self._penalties = penalties(levers.weight, patience)
         self._added_penalties = np.diff(self._penalties, prepend=0.0)
 
     def improve(self, start: Verdict, *, must_clear: bool = False) -> Verdict:
@@ -55,8 +60,8 @@ class Search:
         levers, watch = self._levers, self._watch
         centre = best = self._trial(start)
         watched: Indices = np.zeros(0, np.intp)
-        known = ~np.isfinite(levers.most_mw)
-        radius_mw, backoff = np.inf, _FIRST_BACKOFF
+        known = np.zeros(len(levers), bool)
+        radius_mw, backoff = np.inf, FIRST_BACKOFF
         for _ in range(_MOST_ROUNDS if len(levers) else 0):
             if levers.problem.out_of_time() or radius_mw < _LEAST_RADIUS_MW:
                 break

@@ -21,16 +21,20 @@ class Watch:
         references = problem.before.network.islands.references
         ranges = np.concatenate([problem.vm_range_pu, problem.output_range_mw[:, references]], 1)
         low, high = ranges.clip(-_FAR, _FAR)
-        self.ends = ends = rating_mva.size
+        count, limit_mw = len(grid.branches), grid.interfaces.limit_mw
+        self.rating_mva = np.append(rating_mva.min(axis=0), limit_mw)
+        rating_mva = np.append(rating_mva, limit_mw)
+        self.ends = ends = rating_mva.size  # an interface counts as one
         volts = np.s_[ends : ends + len(grid.buses)]
         self.first_reference = volts.stop
         self.centre = np.concatenate([np.zeros(ends), (low + high) / 2])
         self.scale = np.ones(len(self.centre))
         self.scale[volts] = _MW_PER_PU_VOLT
         self.limits = np.empty((3, len(self.centre)))
-        self.limits[0, :ends] = (rating_mva * (problem.wanted_loading if margin else 1.0)).ravel()
-        self.limits[1, :ends] = rating_mva.ravel()
-        self.limits[2, :ends] = (rating_mva * problem.worst_loading).ravel()
+        self.limits[:, :ends] = rating_mva
+        for row, share in ((0, problem.wanted_loading), (2, problem.worst_loading))[not margin :]:
+            self.limits[row, :count] *= share[:count]
+            self.limits[row, count:ends] *= share
         self.limits[:, ends:] = (high - low) / 2 * self.scale[ends:]
         self.tolerance = np.zeros(len(self.centre))
         self.tolerance[volts] = VOLTAGE_TOLERANCE_PU * _MW_PER_PU_VOLT

@@ -49,6 +49,9 @@ def add_grid_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--units", type=Path, metavar="CSV", help="prices, limits and ramp rates")
     parser.add_argument("--ratings", type=Path, metavar="CSV", help="branch ratings")
     parser.add_argument(
+        "--interfaces", type=Path, metavar="CSV", help="sets of branches with one MW limit"
+    )
+    parser.add_argument(
         "--reactive-limits", action="store_true", help="hold units to their reactive limits"
     )
 
@@ -60,19 +63,40 @@ def add_plan_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="PERCENT",
         help="the loading that overloaded branches come down to (default: 95)",
     )
-    parser.add_argument("--strategy", metavar="NAME", help="how to plan (default: cheapest)")
+    parser.add_argument(
+        "--strategy",
+        metavar="NAME",
+        help="cheapest (the default), compensation, zones, fewest, clustered or pairing",
+    )
+    parser.add_argument(
+        "--sensitivity", choices=("ac", "dc", "power"), help="(default: the strategy's own)"
+    )
+    parser.add_argument(
+        "--search", choices=("exact", "nsga2"), help="for zones and fewest (default: exact)"
+    )
+    parser.add_argument("--seed", type=int, metavar="N", help="for nsga2 (default: 0)")
+    parser.add_argument(
+        "--max-shed", type=float, metavar="MW", help="the most load that one plan may shed"
+    )
 
 
 def read_grid(args: argparse.Namespace) -> "Grid":
     from gridbrake.grid.load import load_grid
 
-    return load_grid(args.grid, limit=args.limit, units=args.units, ratings=args.ratings)
+    return load_grid(
+        args.grid,
+        limit=args.limit,
+        units=args.units,
+        ratings=args.ratings,
+        interfaces=args.interfaces,
+    )
 
 
 def plan_settings(args: argparse.Namespace) -> "PlanSettings":
     from gridbrake.redispatch.settings import PlanSettings
 
-    given = {"target_percent": args.target, "strategy": args.strategy}
+    given = {"target_percent": args.target, "max_shed_mw": args.max_shed}
+    given |= {name: getattr(args, name) for name in ("strategy", "sensitivity", "search", "seed")}
     chosen = {field: value for field, value in given.items() if value is not None}
     return PlanSettings(reactive_limits=args.reactive_limits, **chosen)
 

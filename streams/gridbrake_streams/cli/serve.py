@@ -22,7 +22,6 @@ def run(args: argparse.Namespace) -> int:
     import gc
     import signal
 
-    from gridbrake.grid.load import load_grid
     from gridbrake_streams.config.load import load_config
     from gridbrake_streams.kafka.health import Health
     from gridbrake_streams.kafka.topics import create_topics
@@ -49,10 +48,7 @@ def run(args: argparse.Namespace) -> int:
     host, port = config.http.host, config.http.port
     with serving(metrics, host, port, live=health.live, ready=health.ready) as address:
         log.info("starting", extra={"http": address, "mode": config.controller.mode})
-        grids = {
-            grid_id: load_grid(grid.model, limit=grid.limit, units=grid.units, ratings=grid.ratings)
-            for grid_id, grid in config.grids.items()
-        }
+        grids = {grid_id: grid.load() for grid_id, grid in config.grids.items()}
         create_topics(config.kafka)
         sys.setswitchinterval(_SWITCH_INTERVAL_S)
         try:

@@ -4,6 +4,7 @@ import argparse
 import logging
 import time
 from collections.abc import Sequence
+from statistics import median
 from typing import TYPE_CHECKING
 
 from gridbrake_streams.cli import options
@@ -43,28 +44,34 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="N",
         help="plan N times from the base case, and report the median time",
     )
+    parser.add_argument("--compare", action="store_true", help="show every strategy in one table")
     parser.add_argument("--json", action="store_true", help="print the plan as JSON")
 
 
 def run(args: argparse.Namespace) -> int:
-    from statistics import median
-
     import msgspec
 
     from gridbrake.redispatch.planner import Planner
+    from gridbrake.redispatch.settings import STRATEGIES
+    from gridbrake_streams.reports.comparison import comparison_table
     from gridbrake_streams.reports.plan_table import plan_table
 
     settings = options.plan_settings(args)
     grid = options.read_grid(args)
     trips = _element_ids(grid, args.trip)
-    planner = Planner(grid, settings)
-    times_ms = []
-    for _ in range(args.repeat):
-        plan, elapsed_ms = _timed_plan(grid, planner, trips, args.deadline)
-        times_ms.append(elapsed_ms)
-    solve_ms = round(median(times_ms), 3)
+    plans = {}
+    for name in STRATEGIES if args.compare else (settings.strategy,):
+        planner = Planner(grid, msgspec.structs.replace(settings, strategy=name))
+        runs = [_timed_plan(grid, planner, trips, args.deadline) for _ in range(args.repeat)]
+        plans[name] = (runs[-1][0], round(median(elapsed_ms for _, elapsed_ms in runs), 3))
+    plan, solve_ms = plans[settings.strategy]
     if args.json:
-        print(msgspec.json.encode(msgspec.to_builtins(plan) | {"solve_ms": solve_ms}).decode())
+        shown = {
+            name: msgspec.to_builtins(each) | {"solve_ms": ms} for name, (each, ms) in plans.items()
+        }
+        print(msgspec.json.encode(shown if args.compare else shown[settings.strategy]).decode())
+    elif args.compare:
+        print(comparison_table(grid, trips, plans))
     else:
         print(plan_table(grid, trips, plan, solve_ms))
     return 0 if plan.status in ("secure", "cleared") else 1

@@ -7,7 +7,8 @@ from typing import Annotated, Literal
 from msgspec import Meta, Struct, field
 
 from gridbrake.errors import InputError
-from gridbrake.grid.model import Limit
+from gridbrake.grid.load import load_grid
+from gridbrake.grid.model import Grid, Limit
 from gridbrake_streams.service.settings import Name, ServiceSettings
 
 Count = Annotated[int, Meta(ge=1)]
@@ -72,6 +73,16 @@ class GridSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True
     limit: Limit | None = None
     units: Path | None = None
     ratings: Path | None = None
+    interfaces: Path | None = None
+
+    def load(self) -> Grid:
+        return load_grid(
+            self.model,
+            limit=self.limit,
+            units=self.units,
+            ratings=self.ratings,
+            interfaces=self.interfaces,
+        )
 
 
 class Config(ServiceSettings, frozen=True, kw_only=True, forbid_unknown_fields=True):

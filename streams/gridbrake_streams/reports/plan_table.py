@@ -14,10 +14,14 @@ VERDICTS = {
 }
 
 
-def plan_table(grid: Grid, trips: Sequence[str], plan: Plan, solve_ms: float) -> str:
+def outage_title(grid: Grid, trips: Sequence[str]) -> str:
     outage = ", ".join(describe(grid, element) for element in trips)
+    return printable(grid.name) + (f" after the loss of {outage}" if trips else " with no outage")
+
+
+def plan_table(grid: Grid, trips: Sequence[str], plan: Plan, solve_ms: float) -> str:
     heading = [
-        printable(grid.name) + (f" after the loss of {outage}" if trips else " with no outage"),
+        outage_title(grid, trips),
         f"Status: {plan.status} - {VERDICTS[plan.status]}",
     ]
     if plan.reason:

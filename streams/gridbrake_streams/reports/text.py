@@ -12,6 +12,8 @@ def printable(text: str) -> str:
 
 def describe(grid: Grid, element_id: str) -> str:
     """An element's id, with a branch's buses or another element's name."""
+    if element_id in grid.interfaces.ids:
+        return printable(element_id)
     element = grid.directory.find(element_id)
     if element.kind == "branch":
         label = grid.directory.label(element.rows[0])

@@ -1,4 +1,3 @@
-import importlib.util
 from dataclasses import replace
 
 import numpy as np
@@ -8,7 +7,8 @@ from gridbrake.physics import factor
 from gridbrake.physics.powerflow import PowerFlow
 from tests.grids import case, edited, tripped
 from tests.oracle import Oracle
-from tests.support import case_path, shared_path
+from tests.referee import load_referee
+from tests.support import case_path
 
 OUTAGES = {
     "case39": [13, 9],
@@ -22,22 +22,14 @@ OUTAGES = {
 }
 
 
-@pytest.fixture(scope="module")
-def referee():
-    spec = importlib.util.spec_from_file_location("referee", shared_path("referee/referee.py"))
-    module = importlib.util.module_from_spec(spec)
-    spec.loader.exec_module(module)
-    return module
-
-
 @pytest.mark.parametrize("name", OUTAGES)
-def test_agrees_with_the_referee_before_and_after_outages(name, referee):
+def test_agrees_with_the_referee_before_and_after_outages(name):
     grid = case(name)
     power_flow = PowerFlow(grid)
     base = power_flow.solve(grid.point)
     after = power_flow.solve(tripped(grid, *(f"branch:{k}" for k in OUTAGES[name])), base)
     for flow, trips in ((base, []), (after, OUTAGES[name])):
-        expected = referee.Case(str(case_path(name)), trips).before()
+        expected = load_referee().Case(str(case_path(name)), trips).before()
         assert abs(flow.voltage_pu - expected.v).max() < 1e-6
         assert abs(flow.loading - expected.loading).max() < 1e-6
 

@@ -7,7 +7,7 @@ import numpy as np
 from gridbrake.errors import InputError
 from gridbrake.grid.matpower.case import Case
 from gridbrake.grid.matpower.tables import CaseTable, checked_tables
-from gridbrake.grid.model import SHED_PRICE, UNIT_PRICE, Branches, Buses, Grid, Loads, Units
+from gridbrake.grid.model import UNIT_PRICE, Branches, Buses, Grid, Loads, Units
 from gridbrake.grid.point import OperatingPoint
 
 _PV, _REFERENCE, _ISOLATED = 2, 3, 4
@@ -30,13 +30,7 @@ def from_case(case: Case, path: Path) -> Grid:
         branches=_branches(branch, bus, base_mva),
         units=units,
         # Every bus has a load, since a state may report demand where the file has none.
-        loads=Loads(
-            ids=tuple(f"load:{number}" for number in bus.numbers),
-            names=("",) * count,
-            bus=np.arange(count),
-            price=np.full(count, SHED_PRICE),
-            max_shed_percent=np.full(count, 100.0),
-        ),
+        loads=Loads.at(np.arange(count), tuple(f"load:{n}" for n in bus.numbers), ("",) * count),
         point=OperatingPoint(
             branch_closed=branch["BR_STATUS"] > 0,
             unit_closed=running,

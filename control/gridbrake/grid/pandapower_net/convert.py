@@ -6,7 +6,7 @@ import numpy as np
 from pandapower.pypower.idx_bus import BASE_KV, BS, BUS_TYPE, GS, NONE, PD, QD
 
 from gridbrake.errors import InputError
-from gridbrake.grid.model import SHED_PRICE, Buses, Grid, Loads
+from gridbrake.grid.model import Buses, Grid, Loads
 from gridbrake.grid.pandapower_net.branches import read_branches
 from gridbrake.grid.pandapower_net.internal import InternalCase, flags, ids, names, numbers
 from gridbrake.grid.pandapower_net.units import read_units
@@ -28,13 +28,7 @@ def from_pandapower(net: Any, source: str = "") -> Grid:
     if not (units.is_reference & unit_point["unit_closed"]).any():
         raise InputError(f"{source}: no ext_grid or slack gen is in service")
     scaling = numbers(net.load, "scaling", 1)
-    loads = Loads(
-        ids=ids(net, "load"),
-        names=names(net.load),
-        bus=case.nodes(net.load.bus),
-        price=np.full(len(net.load), SHED_PRICE),
-        max_shed_percent=np.full(len(net.load), 100.0),
-    )
+    loads = Loads.at(case.nodes(net.load.bus), ids(net, "load"), names(net.load))
     point = OperatingPoint(
         branch_closed=branch_closed,
         load_closed=flags(net.load, "in_service"),

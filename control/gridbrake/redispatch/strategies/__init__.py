@@ -1,1 +1,15 @@
-"""The ways of choosing a plan, one to a module."""
+"""The ways of choosing a plan, one to a module. Each but `cheapest` starts from its answer."""
+
+from dataclasses import dataclass
+
+from gridbrake.redispatch.check import Verdict
+
+
+@dataclass(frozen=True)
+class Choice:
+    verdict: Verdict
+    notes: tuple[str, ...] = ()
+
+
+class NoChoiceError(Exception):
+    """A strategy has no plan of its own. The message says why."""

@@ -1,0 +1,23 @@
+"""From a choice made on a linear model to a plan that holds in AC."""
+
+import highspy
+
+from gridbrake.arrays import Flags, Floats
+from gridbrake.redispatch.check import Verdict, check
+from gridbrake.redispatch.snapshot import Snapshot
+from gridbrake.redispatch.strategies.cheapest import cheapest
+
+
+def finish(solver: highspy.Highs, snapshot: Snapshot, used: Flags, pull_mw: Floats) -> Verdict:
+    """Repair the amounts with the chosen levers; failing that add the slacks, then known ones."""
+    levers, problem = snapshot.levers, snapshot.levers.problem
+    start = check(problem, *levers.changes_mw(pull_mw), problem.before)
+    for more in (used, levers.balances, snapshot.known_mw > 0):
+        used = used | more
+        verdict = cheapest(solver, levers.only(used), start)
+        if (
+            verdict.cleared
+            and not (problem.margin_given_up(verdict.flow) & snapshot.on_target).any()
+        ):
+            break
+    return verdict
