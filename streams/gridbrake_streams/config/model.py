@@ -84,9 +84,16 @@ class GridSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True
     channels: Path | None = None
     devices: tuple[DeviceSettings, ...] = ()
     align_wait_s: Annotated[float, Meta(ge=0, le=1)] = 0.02
+    interfaces: Path | None = None
 
     def load(self) -> Grid:
-        return load_grid(self.model, limit=self.limit, units=self.units, ratings=self.ratings)
+        return load_grid(
+            self.model,
+            limit=self.limit,
+            units=self.units,
+            ratings=self.ratings,
+            interfaces=self.interfaces,
+        )
 
 
 class Config(ServiceSettings, frozen=True, kw_only=True, forbid_unknown_fields=True):
