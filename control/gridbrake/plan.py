@@ -37,6 +37,7 @@ class Plan(Struct, frozen=True, kw_only=True):
     dead_load_mw: float = 0.0  # cut off by the outage itself
     overloads: tuple[Overload, ...] = ()  # every branch above 100% before the plan
     remaining: tuple[str, ...] = ()  # those still above 100% after it
+    unsecured: tuple[str, ...] = ()  # outages that a preventive plan does not survive
     strategy: str = "cheapest"
     reason: str = ""  # why the status is not `cleared`
     notes: tuple[str, ...] = ()

@@ -52,6 +52,7 @@ class Branches(Table):
     open_pu: Complexes  # (2, n): what an end draws while open, if only the far switch is
     rating_mva: Floats  # (2, n): also the MW rating; infinite where there is none
     rating_current_pu: Floats  # (2, n): infinite where there is none
+    emergency_share: Floats  # the limit after an outage, as a share of the rating
     is_line: Flags
 
     @cached_property

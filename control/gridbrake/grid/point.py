@@ -2,7 +2,10 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Literal
+
+import numpy as np
 
 from gridbrake.arrays import Flags, Floats, freeze_arrays
 
@@ -24,6 +27,11 @@ class OperatingPoint:
 
     def __post_init__(self) -> None:
         freeze_arrays(self)
+
+    @cached_property
+    def topology(self) -> bytes:
+        """Equal for points that have the same elements closed."""
+        return np.packbits(np.concatenate([self.branch_closed, self.unit_closed, self.load_closed])).tobytes()
 
     def switched(self, kind: Kind, rows: Sequence[int], *, closed: bool) -> "OperatingPoint":
         field = f"{kind}_closed"

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gridbrake.arrays import Complexes
+from gridbrake.arrays import Complexes, Floats
 from gridbrake.physics.factor import SingularError
 from gridbrake.physics.jacobian import Jacobian
 from gridbrake.physics.network import Network
@@ -41,8 +41,18 @@ def iterate(
             except SingularError:
                 return None
         last_error = error
-        step = jacobian.factor.solve(residual)
-        # (1 − ja/2) / (1 + ja/2) turns by about −a and keeps the magnitude, without trigonometry.
-        half_turn = 1.0 - 0.5j * step[0::2]
-        voltage = voltage * (1.0 - step[1::2]) * (half_turn / half_turn.conj())
+        voltage = stepped(voltage, jacobian.factor.solve(residual))
     return None
+
+
+def stepped(voltage_pu: Complexes, step: Floats) -> Complexes:
+    """The voltages less a step of angles and relative magnitudes."""
+    # (1 − ja/2)² / (1 + a²/4) turns by about −a and keeps the magnitude, without trigonometry.
+    angle = step[0::2]
+    quarter = 0.25 * angle * angle
+    scale = (1.0 - step[1::2]) / (1.0 + quarter)
+    turn = np.empty(len(angle), complex)
+    np.multiply(scale, 1.0 - quarter, out=turn.real)
+    np.multiply(scale, -angle, out=turn.imag)
+    turn *= voltage_pu
+    return turn

@@ -23,25 +23,26 @@ class PowerFlow:
 
     def __init__(self, grid: Grid, *, reactive_limits: bool = False) -> None:
         self.grid = grid
-        self._reactive_limits = reactive_limits
+        self.reactive_limits = reactive_limits
         self._pattern = Pattern(grid)
         self.jacobian = Jacobian(self._pattern)
-        self._switching = b""
+        self._topology = b""
         self._network: Network | None = None
 
     def solve(
-        self, point: OperatingPoint, near: Flow | None = None, tolerance_pu: float = TOLERANCE_PU
+        self, point: OperatingPoint, near: Flow | Complexes | None = None, tolerance_pu: float = TOLERANCE_PU
     ) -> Flow | None:
         """Solve every live island, starting from `near` if given. None means no solution."""
         network = self._network_of(point)
-        earlier_pu = self.grid.buses.start_voltage_pu if near is None else near.voltage_pu
+        earlier_pu = self.grid.buses.start_voltage_pu if near is None else near
+        earlier_pu = earlier_pu.voltage_pu if isinstance(earlier_pu, Flow) else earlier_pu
         with np.errstate(all="ignore"):
             flow = self._converge(network, point, earlier_pu, tolerance_pu)
             if flow is None and near is None and (cold := cold_start(network, point)) is not None:
                 flow = self._converge(network, point, cold, tolerance_pu)
-            return self._limited(flow, tolerance_pu) if self._reactive_limits else flow
+            return self._limited(flow, tolerance_pu) if self.reactive_limits else flow
 
-    def solve_survivors(self, point: OperatingPoint, near: Flow | None = None) -> Flow | None:
+    def solve_survivors(self, point: OperatingPoint, near: Flow | Complexes | None = None) -> Flow | None:
         """As `solve`, but a split-off island with no solution goes dark instead of failing all."""
         flow = self.solve(point, near)
         islands = self._network_of(point).islands
@@ -58,12 +59,9 @@ class PowerFlow:
         return self.solve(replace(point, unit_closed=surviving), near)
 
     def _network_of(self, point: OperatingPoint) -> Network:
-        switching = b"".join(
-            flags.tobytes() for flags in (point.branch_closed, point.unit_closed, point.load_closed)
-        )
-        if self._network is None or switching != self._switching:
+        if self._network is None or point.topology != self._topology:
             self._network = Network.build(self.grid, self._pattern, point)
-            self._switching = switching
+            self._topology = point.topology
         return self._network
 
     def _converge(

@@ -35,8 +35,11 @@ def do_nothing(problem: Problem) -> Verdict:
     )
 
 
-def check(problem: Problem, move_mw: Floats, shed_mw: Floats, near: Flow) -> Verdict | None:
-    """Round the set-points that these changes lead to, and solve. None means no solution."""
+def check(problem: Problem, move_mw: Floats, shed_mw: Floats, near: Flow, *, restoring: bool = False) -> Verdict | None:
+    """Round the set-points that these changes lead to, and solve. None means no solution.
+
+    Only when `restoring` may a load rise.
+    """
     grid, before = problem.grid, problem.before
     point, islands = before.point, before.network.islands
     unit_mw = _rounded(before.unit_mw, move_mw)
@@ -46,7 +49,7 @@ def check(problem: Problem, move_mw: Floats, shed_mw: Floats, near: Flow) -> Ver
         inside = islands.of_bus == islands.of_bus[grid.units.bus[slack]]
         move_mw[slack] = 0.0
         move_mw[slack] = -move_mw @ inside[grid.units.bus] - shed_mw @ inside[grid.loads.bus]
-    kept = np.divide(load_mw, point.load_mw, out=np.ones(len(load_mw)), where=shed_mw != 0)
+    kept = np.divide(load_mw, point.load_mw, out=np.ones(len(load_mw)), where=shed_mw * point.load_mw != 0)
     planned = replace(
         point,
         unit_mw=np.where(islands.unit_live, unit_mw, point.unit_mw),
@@ -61,7 +64,8 @@ def check(problem: Problem, move_mw: Floats, shed_mw: Floats, near: Flow) -> Ver
         and _within(flow.vm_pu, problem.vm_range_pu, VOLTAGE_TOLERANCE_PU)
         and _within(flow.unit_mw, problem.output_range_mw, OUTPUT_TOLERANCE_MW)
         and _within(move_mw, problem.move_range_mw, OUTPUT_TOLERANCE_MW)
-        and ((shed_mw >= -_ROUNDING_MW) & (shed_mw <= problem.most_shed_mw + _ROUNDING_MW)).all()
+        and (restoring or (shed_mw >= -_ROUNDING_MW).all())
+        and (shed_mw <= problem.most_shed_mw + _ROUNDING_MW).all()
         and shed_mw.sum() <= problem.most_total_shed_mw + OUTPUT_TOLERANCE_MW
     )
     unit_price = np.where(move_mw > 0, grid.units.price_up, -grid.units.price_down)

@@ -80,10 +80,10 @@ def _reason(problem: Problem, remaining: tuple[str, ...]) -> str:
     if not remaining:
         return ""
     if problem.out_of_time():
-        return f"the deadline passed before {_some(remaining)} could be cleared"
+        return f"the deadline passed before {name_some(remaining)} could be cleared"
     return (
         f"no move within the limits on units, ramps ({problem.settings.horizon_s:.0f} s), "
-        f"shedding, voltages and other branches was found to clear {_some(remaining)}"
+        f"shedding, voltages and other branches was found to clear {name_some(remaining)}"
     )
 
 
@@ -91,7 +91,7 @@ def _margin_notes(problem: Problem, after: Flow) -> list[str]:
     short = np.flatnonzero(problem.margin_given_up(after) & (after.every_loading <= 1))
     if not len(short):
         return []
-    named = _some(tuple(problem.grid.limited_ids[row] for row in short))
+    named = name_some(tuple(problem.grid.limited_ids[row] for row in short))
     return [f"the {problem.settings.target_percent:g}% target was given up on {named}"]
 
 
@@ -123,6 +123,6 @@ def _state_notes(flow: Flow) -> list[str]:
     return notes
 
 
-def _some(ids: tuple[str, ...]) -> str:
+def name_some(ids: tuple[str, ...]) -> str:
     more = f" and {len(ids) - _MOST_NAMED} more" if len(ids) > _MOST_NAMED else ""
     return ", ".join(ids[:_MOST_NAMED]) + more

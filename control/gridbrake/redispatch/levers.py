@@ -89,12 +89,12 @@ class Levers:
         return np.maximum(change_mw * self.injection.real, 0.0)
 
 
-def all_levers(problem: Problem) -> Levers:
-    """Every lever in an island that has an overload."""
+def all_levers(problem: Problem, *, everywhere: bool = False) -> Levers:
+    """Every lever in an island that has an overload, or in every island."""
     grid, before = problem.grid, problem.before
     units, loads, point = grid.units, grid.loads, before.point
     of_bus = before.network.islands.of_bus
-    troubled = np.zeros(len(of_bus), bool)
+    troubled = np.full(len(of_bus), everywhere)
     troubled[of_bus[grid.branches.buses[0, before.strained_branches]]] = True
     down_mw, up_mw = problem.move_range_mw * [[-1], [1]]
     unit_useful, load_useful = troubled[of_bus[units.bus]], troubled[of_bus[loads.bus]]

@@ -36,7 +36,7 @@ class Programme:
         self._solver = solver
         self._weight, self._bounds = weight, bounds
         self._matrix = balance
-        self._balances = len(balance)
+        self._fixed = len(balance)
         self._rising = balance.sum(axis=0) > 0
         self._waiting = np.ones(len(weight), bool)
         self._columns: Indices = np.zeros(0, np.intp)
@@ -47,13 +47,13 @@ class Programme:
 
     @property
     def rows(self) -> Floats:
-        return self._matrix[self._balances :]
+        return self._matrix[self._fixed :]
 
-    def cap(self, row: Floats, limit: float) -> None:
-        """A limit that is never passed. It must come before any other row."""
-        self._matrix = np.vstack([self._matrix, row])
-        self._balances += 1
-        self._add_rows(row[None, self._columns], np.full(1, -np.inf), np.full(1, limit))
+    def add_fixed_rows(self, rows: Floats, limits: Floats, penalty: float) -> None:
+        """Rows whose limits never change, and that `rows` leaves out. They must come first."""
+        widths = np.full((len(rows), 1), np.inf if penalty < np.inf else 0.0)
+        self.add_rows(rows, limits, widths, np.array([penalty]))
+        self._fixed += len(rows)
 
     def add_rows(self, rows: Floats, limits: Floats, widths: Floats, penalties: Floats) -> None:
         """`widths` has a column a step; `penalties` has the price of each step."""
@@ -74,7 +74,7 @@ class Programme:
         )
 
     def set_limits(self, limits: Floats) -> None:
-        for row, limit in enumerate(limits.tolist(), self._balances):
+        for row, limit in enumerate(limits.tolist(), self._fixed):
             self._solver.changeRowBounds(row, -np.inf, limit)
 
     def solve(self) -> Floats:
@@ -87,7 +87,7 @@ class Programme:
                 break
             self._add_columns(entering)
             batch += batch // 2
-        self.duals = -duals[self._balances :]
+        self.duals = -duals[self._fixed :]
         values = np.zeros(len(self._weight))
         values[self._columns] = np.array(solution.col_value)[self._places]
         return values

@@ -65,6 +65,7 @@ def _branches(branch: CaseTable, bus: CaseTable, base_mva: float) -> Branches:
     ratio = np.where(branch["TAP"] == 0, 1, branch["TAP"])
     tap = ratio * np.exp(1j * np.radians(branch["SHIFT"]))
     rating_mva = np.tile(np.where(branch["RATE_A"] > 0, branch["RATE_A"], np.inf), (2, 1))
+    emergency_mva = np.nan_to_num(np.where(branch["RATE_C"] > 0, branch["RATE_C"], branch["RATE_B"]))
     from_kv, to_kv = bus["BASE_KV"][ends]
     return Branches(
         ids=branch.ids,
@@ -75,6 +76,7 @@ def _branches(branch: CaseTable, bus: CaseTable, base_mva: float) -> Branches:
         open_pu=np.zeros(ends.shape, complex),
         rating_mva=rating_mva,
         rating_current_pu=rating_mva / base_mva,
+        emergency_share=np.fmax(emergency_mva / rating_mva[0], 1.0),
         is_line=(tap == 1) & (from_kv == to_kv),
     )
 

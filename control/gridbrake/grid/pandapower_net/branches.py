@@ -64,6 +64,7 @@ def read_branches(case: InternalCase, buses: Buses) -> tuple[Branches, Flags]:
         open_pu=np.where(hanging, self_pu - from_to * to_from / self_pu[::-1], 0),
         rating_mva=rating_mva,
         rating_current_pu=rating_mva / net.sn_mva * base_kv / rated_kv,
+        emergency_share=np.ones(len(ids)),
         is_line=is_line,
     )
     return branches, case.in_service & ~cut.any(axis=0)

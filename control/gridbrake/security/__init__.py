@@ -1,0 +1,1 @@
+"""N-1 screening, the preventive dispatch, the playbook and the way back."""

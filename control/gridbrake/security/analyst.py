@@ -1,0 +1,130 @@
+"""Everything that is worked out ahead of an outage, for one grid."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+
+from msgspec.structs import replace
+
+from gridbrake.errors import InputError
+from gridbrake.grid.model import Grid
+from gridbrake.grid.point import OperatingPoint
+from gridbrake.physics.flow import Flow
+from gridbrake.plan import Action, Plan
+from gridbrake.redispatch.describe import describe, name_some
+from gridbrake.redispatch.planner import Planner, never
+from gridbrake.redispatch.problem import pose
+from gridbrake.redispatch.settings import PlanSettings
+from gridbrake.redispatch.strategies import Choice
+from gridbrake.security.outages import Outage, single_outages
+from gridbrake.security.preventive import Preventive, Progress
+from gridbrake.security.restore import way_back
+from gridbrake.security.results import Contingency
+from gridbrake.security.screen import Screen
+from gridbrake.security.settings import SecuritySettings
+
+Playbook = dict[bytes, tuple[Action, ...]]  # by the topology after the outage
+
+
+@dataclass(frozen=True)
+class Assessment:
+    contingencies: tuple[Contingency, ...]  # worst first
+    playbook: Playbook
+    way_back: Plan | None
+
+
+def _unwatched(done: int, total: int) -> None:
+    pass
+
+
+class Analyst:
+    """Keeps solvers warm, so each thread needs its own."""
+
+    def __init__(self, grid: Grid, plan: PlanSettings, settings: SecuritySettings) -> None:
+        self._planner, self._settings = Planner(grid, plan), settings
+        self._power_flow = self._planner.power_flow
+
+    def solved(self, point: OperatingPoint) -> Flow:
+        if (flow := self._planner.solve(point)) is None:
+            raise InputError(f"{self._planner.grid.name}: the power flow has no solution to screen")
+        return flow
+
+    def outages(self, flow: Flow) -> list[Outage]:
+        return single_outages(flow, self._settings.outages)
+
+    def securable(self, flow: Flow) -> list[Outage]:
+        """The default list to secure: the branch outages that split nothing."""
+        screen = self._screen(flow)
+        return [each for each in single_outages(flow, ("branch",)) if not screen.splits(each)]
+
+    def screen(
+        self,
+        flow: Flow,
+        outages: Sequence[Outage],
+        progress: Progress = _unwatched,
+        out_of_time: Callable[[], bool] = never,
+    ) -> list[Contingency]:
+        """Worst first. Out of time, it returns those that it has."""
+        screen, found = self._screen(flow), []
+        for outcome in screen.run(outages):
+            found.append(screen.describe(outcome))
+            progress(len(found), len(outages))
+            if out_of_time():
+                break
+        return sorted(found, key=lambda contingency: contingency.rank)
+
+    def secure(
+        self,
+        flow: Flow,
+        outages: Sequence[Outage],
+        progress: Progress = _unwatched,
+        out_of_time: Callable[[], bool] = never,
+    ) -> Plan:
+        settings = replace(self._planner.settings, target_percent=100.0, sensitivity=None)
+        problem = pose(self._power_flow, settings, flow, frozenset(), out_of_time)
+        emergency_percent = self._settings.emergency_percent
+        secured = Preventive(self._planner.solver, problem, outages, emergency_percent, progress).secure()
+        if secured is None:
+            return Plan(status="failed", strategy="preventive", reason="it ran out of time")
+        plan = describe(problem, "preventive", Choice(secured.verdict))
+        if not secured.unsecured:
+            return replace(plan, status="cleared") if plan.actions and not plan.remaining else plan
+        reason = f"no dispatch was found that survives the loss of {name_some(secured.unsecured)}"
+        reason = "; ".join(filter(None, (plan.reason, reason)))
+        return replace(plan, status="partial", unsecured=secured.unsecured, reason=reason)
+
+    def assess(
+        self, point: OperatingPoint, displaced: Mapping[str, float], out_of_time: Callable[[], bool]
+    ) -> Assessment | None:
+        """None if it was stopped, or the state has no solution."""
+        if (flow := self._planner.solve(point)) is None:
+            return None
+        outages = {outage.id: outage for outage in self.outages(flow)}
+        contingencies = self.screen(flow, list(outages.values()), out_of_time=out_of_time)
+        harmful = [outages[each.outage] for each in contingencies if (each.loading_percent or 0) > 100]
+        playbook = self.playbook(point, harmful, out_of_time)
+        back = None
+        if displaced and not (flow.every_loading > 1).any():
+            problem = pose(self._power_flow, self._planner.settings, flow, frozenset(), never)
+            back = way_back(problem, displaced)
+        return None if out_of_time() else Assessment(tuple(contingencies), playbook, back)
+
+    def prevent(self, point: OperatingPoint, out_of_time: Callable[[], bool]) -> Plan:
+        flow = self.solved(point)
+        return self.secure(flow, self.securable(flow), out_of_time=out_of_time)
+
+    def playbook(
+        self, point: OperatingPoint, outages: Sequence[Outage], out_of_time: Callable[[], bool]
+    ) -> Playbook:
+        """Plans that shed are left out: only the live state can say how much load must go."""
+        plans = {}
+        for outage in outages[: self._settings.playbook_size]:
+            if out_of_time():
+                break
+            after = outage.applied(point)
+            plan = self._planner.plan(after, out_of_time=out_of_time)
+            if plan.status == "cleared" and not plan.shed_mw:
+                plans[after.topology] = plan.actions
+        return plans
+
+    def _screen(self, flow: Flow) -> Screen:
+        return Screen(self._power_flow, flow, self._settings.emergency_percent)

@@ -1,0 +1,55 @@
+"""Loadings after an outage, against the emergency limits."""
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from gridbrake.arrays import Complexes, Floats, Indices
+from gridbrake.physics.flow import Flow
+
+WORSENED = 1e-3  # an overload from before counts only if the outage adds this much loading
+
+
+class Limits:
+    """Only for what has a rating: `rows` are of `Flow.every_loading`, and the rest follow them."""
+
+    def __init__(self, flow: Flow, emergency_percent: float | None) -> None:
+        grid, network = flow.grid, flow.network
+        self._grid, count = grid, len(grid.branches)
+        rated = np.flatnonzero(np.isfinite(grid.rating_pu).any(axis=0) & network.islands.branch_live)
+        self.rows: Indices = np.concatenate([rated, count + np.arange(len(grid.interfaces))])
+        self.emergency = np.append(grid.branches.emergency_share, np.ones(len(grid.interfaces)))[self.rows]
+        if emergency_percent is not None:
+            self.emergency[:] = emergency_percent / 100
+        self.before = flow.every_loading[self.rows]
+        self.threshold = np.where(self.before > self.emergency, self.before + WORSENED, self.emergency)
+        self.rating_pu = np.append(grid.rating_pu[:, rated].min(axis=0), grid.interfaces.limit_mw / grid.base_mva)
+        self._ends = ends = np.concatenate([rated, count + rated, grid.interfaces.end])
+        self._rated = len(rated)
+        self._per_rating = 1 / grid.rating_pu[:, rated].ravel()
+        self._near = grid.branches.buses.take(ends)
+        terms = np.concatenate([network.self_pu.take(ends), network.mutual_pu.take(ends)])
+        buses = np.concatenate([self._near, grid.branches.buses[::-1].take(ends)])
+        self._admittance = csr_array(
+            (terms, (np.tile(np.arange(len(ends)), 2), buses)), shape=(len(ends), len(grid.buses))
+        )
+        self._place = np.full(count, -1)
+        self._place[rated] = np.arange(len(rated))
+
+    def loading(self, voltage_pu: Complexes, dark: Indices) -> Floats:
+        """At these voltages, with these branches carrying nothing."""
+        grid, rated = self._grid, self._rated
+        current = np.asarray(self._admittance @ voltage_pu)
+        if grid.limit == "mw" or len(grid.interfaces):
+            active = (voltage_pu.take(self._near) * current.conj()).real
+        size = np.abs(active if grid.limit == "mw" else current)[: 2 * rated]
+        if grid.limit == "mva":
+            size *= np.abs(voltage_pu).take(self._near[: 2 * rated])
+        size *= self._per_rating
+        loading: Floats = np.maximum(size[:rated], size[rated:])
+        places = self._place[dark]
+        loading[places[places >= 0]] = 0.0
+        if not len(interfaces := grid.interfaces):
+            return loading
+        carried = active[2 * rated :] * ~np.isin(interfaces.end % len(grid.branches), dark)
+        total_pu = np.bincount(interfaces.owner, carried, len(interfaces))
+        return np.append(loading, np.abs(total_pu) / self.rating_pu[rated:])
