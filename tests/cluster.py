@@ -20,7 +20,16 @@ from tests.phasors import pmu, steady
 from tests.support import case_path
 
 Seen = namedtuple("Seen", "at channel headers message")
-CHANNELS = ("blocks", "commands", "alerts", "rejected", "traces", "checkpoints")
+CHANNELS = (
+    "blocks",
+    "commands",
+    "alerts",
+    "rejected",
+    "traces",
+    "checkpoints",
+    "margins",
+    "advisory-commands",
+)
 
 
 def wait_for(condition, timeout_s=45):

@@ -95,6 +95,15 @@ class Oracle:
         unit_mw[slack] += gap[int(gen[slack, 0])].real * self.base_mva
         return Solved(voltage, ends * current.conj() * self.base_mva, current, unit_mw)
 
+    def loadings_without(self, rows):
+        """The worst loading after each single outage, from the intact grid's voltages."""
+        voltage = self.solve().voltage_pu
+        self.bus[:, 7], self.bus[:, 8] = abs(voltage), np.angle(voltage, deg=True)
+        for row in rows:
+            self.branch[row, 10] = 0
+            yield self.loading().max()
+            self.branch[row, 10] = 1
+
     def loading(self, limit="mva"):
         solved = self.solve()
         size = {

@@ -6,7 +6,7 @@ from pathlib import Path
 import msgspec
 
 from gridbrake.events import Event
-from gridbrake.outputs import Alert, Block, Command
+from gridbrake.outputs import Alert, Block, Command, Margins
 from gridbrake_streams.config.model import Config
 from gridbrake_streams.rejected import Rejected
 from gridbrake_streams.service.trace import Trace
@@ -17,6 +17,7 @@ TYPES: dict[str, object] = {
     "block": Block,
     "command": Command,
     "alert": Alert,
+    "margins": Margins,
     "rejected": Rejected,
     "trace": Trace,
     "settings": Config,

@@ -4,10 +4,12 @@ from typing import Literal
 
 from msgspec import Struct
 
+from gridbrake.contingency import Contingency
 from gridbrake.plan import Action, Overload
 
 SCHEMA = 1
 Mode = Literal["advisory", "armed"]
+Purpose = Literal["corrective", "preventive", "restore"]
 Severity = Literal["info", "warning", "critical"]
 
 
@@ -47,6 +49,8 @@ class Command(_Output, frozen=True, kw_only=True, tag="command"):
     reason: str
     notes: tuple[str, ...]
     losses_mw: float = 0.0
+    unsecured: tuple[str, ...] = ()
+    purpose: Purpose = "corrective"
     outages: tuple[str, ...] = ()  # what was open when it was planned
     supersedes: str | None = None  # the id of this instance's previous command for the grid
 
@@ -58,4 +62,12 @@ class Alert(_Output, frozen=True, kw_only=True, tag="alert"):
     elements: tuple[str, ...] = ()
 
 
-Output = Block | Command | Alert
+class Margins(_Output, frozen=True, kw_only=True, tag="margins"):
+    """The result of screening one state."""
+
+    screened: int
+    harmful: int  # outages that overload something, or leave no solution
+    contingencies: tuple[Contingency, ...]  # the worst
+
+
+Output = Block | Command | Alert | Margins

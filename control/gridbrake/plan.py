@@ -15,6 +15,9 @@ class Action(Struct, frozen=True):
     to_mw: float
 
 
+Playbook = dict[bytes, tuple[Action, ...]]  # ready moves, by the topology after an outage
+
+
 class Overload(Struct, frozen=True):
     """A branch's loading before a plan and, by the AC check, after it."""
 

@@ -36,3 +36,22 @@ def lightsim_flow_ms(name, trips, repeat):
         times_ms.append(1e3 * (time.perf_counter() - began))
         assert solved
     return float(np.median(times_ms))
+
+
+def lightsim_contingency_ms(name, sample):
+    """Each outage in lightsim2grid's AC contingency analysis, on pandapower's copy of the case."""
+    from lightsim2grid.contingencyAnalysis import ContingencyAnalysisCPP
+    from lightsim2grid.network import init_from_pandapower
+    from pandapower import networks
+
+    net = getattr(networks, name)()
+    model = init_from_pandapower(net)
+    start = model.ac_pf(model.dc_pf(np.ones(len(net.bus), complex), 1, 1e-8), 20, 1e-8)
+    analysis = ContingencyAnalysisCPP(model)
+    for branch in np.random.default_rng(0).choice(len(net.line) + len(net.trafo), sample, False):
+        analysis.add_n1(int(branch))
+    began = time.perf_counter()
+    analysis.compute(start, 20, 1e-8)
+    analysis.compute_flows()
+    assert analysis.nb_solved() > sample / 2
+    return 1e3 * (time.perf_counter() - began) / sample

@@ -7,8 +7,9 @@ import numpy as np
 
 from gridbrake.arrays import Indices
 from gridbrake.controller.voice import Voice
+from gridbrake.grid.elements import name_some
 from gridbrake.outputs import Alert, Output
-from gridbrake.protection.guard import NOISE_BAND, SETTLE_S, Decision, name_some
+from gridbrake.protection.guard import NOISE_BAND, SETTLE_S, Decision
 from gridbrake.protection.leases import Finding
 from gridbrake.protection.watch import Watch
 

@@ -55,6 +55,7 @@ class Checkpoint(Struct, frozen=True, kw_only=True):
     frozen: list[str]
     commanded: dict[str, float]
     alerts: dict[str, list[str]]
+    displaced: dict[str, float] = {}
 
 
 def changes_from_file(grid: Grid, point: OperatingPoint, grid_id: str, time: float) -> State:
@@ -106,6 +107,7 @@ def save(
         last_command=dispatcher.last_command,
         frozen=sorted(dispatcher.frozen),
         commanded=dict(dispatcher.commanded),
+        displaced=dict(dispatcher.displaced),
         alerts={code: sorted(elements) for code, elements in voice.standing.items() if elements},
     )
 
@@ -156,6 +158,7 @@ def restore(
     voice.standing |= {code: set(elements) for code, elements in saved.alerts.items()}
     dispatcher.frozen = frozenset(filter(is_known, saved.frozen))
     dispatcher.commanded = {name: mw for name, mw in saved.commanded.items() if is_known(name)}
+    dispatcher.displaced = {name: mw for name, mw in saved.displaced.items() if is_known(name)}
     dispatcher.last_command, dispatcher.state_time = saved.last_command, saved.unanswered_time
     dispatcher.resume(saved.topology, None if missing else saved.attempt)
     return missing

@@ -11,12 +11,14 @@ from gridbrake.controller.alarms import Alarms
 from gridbrake.controller.checkpoint import Checkpoint, restore, save
 from gridbrake.controller.dispatch import Dispatcher
 from gridbrake.controller.effects import Effect, PlanResult, Rejection
+from gridbrake.controller.foresight import Foresight
 from gridbrake.controller.settings import ControllerSettings
 from gridbrake.controller.voice import Voice
 from gridbrake.errors import InputError
 from gridbrake.events import Breaker, Event, Pmu, State
+from gridbrake.grid.elements import name_some
 from gridbrake.grid.model import Grid
-from gridbrake.protection.guard import Guard, name_some
+from gridbrake.protection.guard import Guard
 from gridbrake.protection.watch import Watch
 
 _MOST_DETAIL = 300
@@ -44,6 +46,9 @@ class Controller:
         self._voice = Voice(grid_id or grid.name, settings.mode)
         self._alarms = Alarms(self._watch, self._voice)
         self._dispatcher = Dispatcher(self._watch, self._guard, self._voice, settings)
+        self.foresight = Foresight(
+            self._watch, self._dispatcher, self._voice, settings.command_lifetime_s
+        )
         self._timeliness = Timeliness(self._watch, settings)
         self._behind = False  # the picture is of the past
         self._quiet = False  # no event since `flush`

@@ -5,18 +5,21 @@ from math import inf
 
 import numpy as np
 from msgspec import Struct
+from msgspec.structs import replace
 
 from gridbrake.controller.effects import Effect, PlanRequest, PlanResult
 from gridbrake.controller.following import Follower
 from gridbrake.controller.settings import ControllerSettings
 from gridbrake.controller.voice import Voice
 from gridbrake.events import State
+from gridbrake.grid.elements import name_some
 from gridbrake.outputs import Command
 from gridbrake.physics.flow import Flow
-from gridbrake.plan import Action, Plan
-from gridbrake.protection.guard import Guard, name_some
+from gridbrake.plan import Action, Plan, Playbook
+from gridbrake.protection.guard import Guard
 from gridbrake.protection.topology import KINDS, closed_flags
 from gridbrake.protection.watch import Watch
+from gridbrake.security.restore import BACK_WITHIN_MW
 
 _SAME_LOADING = 0.005
 _RAMP_ROUNDING_S = 0.1
@@ -48,6 +51,16 @@ class Dispatcher:
         self.commanded: dict[str, float] = {}  # set-points sent during this overload
         self.state_time: float | None = None  # of a state not yet looked at
         self.last_command: str | None = None
+        self.displaced: dict[str, float] = {}  # where commands found what they moved
+        self.playbook: Playbook = {}
+        self._advised: Command | None = None
+
+    def adopt(self, command: Command) -> Command:
+        """An armed preventive command, which the next corrective one must take account of."""
+        self._advised = command
+        for action in command.actions:
+            self.displaced.pop(action.element, None)
+        return self._chained(command)
 
     def resume(self, topology: str, attempt: Attempt | None) -> None:
         """Carry on from a checkpoint, whose last plan was for `topology`."""
@@ -131,10 +144,20 @@ class Dispatcher:
         cause = ("command", self.topology, float(time), sorted(self.frozen))
         self.attempt = Attempt(self._voice.identify(*cause), time, watch.now)
         horizon_s = min(horizon_s, self._settings.plan.horizon_s)
-        return [PlanRequest(self.attempt.id, time, watch.model.point, self.frozen, horizon_s)]
+        point, flow = watch.model.point, watch.model.flow
+        ready, start_pu = self.playbook.get(point.topology, ()), flow.voltage_pu if flow else None
+        return [PlanRequest(self.attempt.id, time, point, self.frozen, horizon_s, ready, start_pu)]
 
     def _stand_down(self) -> None:
         self.attempt, self.frozen, self.commanded = None, frozenset(), {}
+        self.displaced = {
+            element: earlier_mw
+            for element, earlier_mw in self.displaced.items()
+            if abs(self._present_mw(element) - earlier_mw) > BACK_WITHIN_MW
+            or element in self._balancers()
+        }
+        if self.displaced.keys() <= self._balancers():  # a slack only follows the others
+            self.displaced = {}
         self._guard.unrelievable = frozenset()
         self._voice.standing["plan_failed"] = self._voice.standing["plan_partial"] = set()
         self._watch.model.command(())
@@ -176,42 +199,32 @@ class Dispatcher:
         expires = attempt.asked_at + self._settings.command_lifetime_s
         attempt.overdue_at = max(expires, attempt.asked_at + plan.ramp_s) + self._settings.follow_s
         self._watch.model.command(actions)
-        supersedes, self.last_command = self.last_command, attempt.id
-        return Command(
-            grid=self._voice.grid_id,
-            id=attempt.id,
-            mode=self._voice.mode,
-            time=attempt.time,
-            actions=actions,
-            expires=expires,
-            status="cleared" if plan.status == "cleared" else "partial",
-            cost=plan.cost,
-            shed_mw=plan.shed_mw,
-            max_loading_percent=plan.max_loading_percent or 0.0,
-            moved_mw=plan.moved_mw,
-            ramp_s=plan.ramp_s,
-            losses_mw=plan.losses_mw,
-            dead_load_mw=plan.dead_load_mw,
-            overloads=plan.overloads,
-            remaining=plan.remaining,
-            strategy=plan.strategy,
-            reason=plan.reason,
-            notes=plan.notes,
-            outages=self._watch.outages,
-            supersedes=supersedes,
-        )
+        for action in plan.actions:
+            self.displaced.setdefault(action.element, action.from_mw)
+        self._advised = None
+        command = self._voice.command(attempt.id, attempt.time, plan, expires, self._watch.outages)
+        return self._chained(replace(command, actions=actions))
+
+    def _chained(self, command: Command) -> Command:
+        supersedes, self.last_command = self.last_command, command.id
+        return replace(command, supersedes=supersedes)
 
     def _recalls(self, plan: Plan) -> list[Action]:
         """The AC check had these where they are, so an earlier command must not move them on."""
-        point, recalls = self._watch.model.point, []
+        recalls = []
         exempt = {action.element for action in plan.actions} | self.frozen | self._balancers()
-        for element, to_mw in self.commanded.items():
-            found = self._grid.directory.find(element)
-            now_mw = (point.unit_mw if found.kind == "unit" else point.load_mw)[found.rows[0]]
-            held_mw = round(float(now_mw), 3)
+        advised = self._advised
+        ramping = advised is not None and self._watch.now < advised.expires + advised.ramp_s
+        sent = {each.element: each.to_mw for each in advised.actions} if advised and ramping else {}
+        for element, to_mw in (sent | self.commanded).items():
+            held_mw = round(self._present_mw(element), 3)
             if element not in exempt and element not in self._watch.outages and held_mw != to_mw:
                 recalls.append(Action(element, held_mw, held_mw))
         return recalls
+
+    def _present_mw(self, element: str) -> float:
+        found, point = self._grid.directory.find(element), self._watch.model.point
+        return float((point.unit_mw if found.kind == "unit" else point.load_mw)[found.rows[0]])
 
     def _balancers(self) -> set[str]:
         flow = self._watch.model.flow

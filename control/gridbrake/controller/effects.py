@@ -6,9 +6,10 @@ from typing import Literal
 
 from msgspec import Struct
 
+from gridbrake.arrays import Complexes
 from gridbrake.grid.point import OperatingPoint
 from gridbrake.outputs import Output
-from gridbrake.plan import Plan
+from gridbrake.plan import Action, Plan
 from gridbrake.redispatch.planner import Planner, never
 
 Reason = Literal["malformed", "invalid", "unknown_grid", "stale", "future", "duplicate"]
@@ -21,13 +22,15 @@ class Rejection(Struct, frozen=True):
     detail: str
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class PlanRequest:
     id: str  # also that of the command which answers it
     time: float  # of the event that caused it
     point: OperatingPoint
     frozen: frozenset[str]
     horizon_s: float
+    ready: tuple[Action, ...] = ()  # from the playbook
+    start_pu: Complexes | None = None  # the voltages, where they are already solved
 
 
 @dataclass(frozen=True)
@@ -48,6 +51,8 @@ def run_request(
             request.point,
             frozen=request.frozen,
             horizon_s=request.horizon_s,
+            ready=request.ready,
+            start_pu=request.start_pu,
             out_of_time=out_of_time,
         )
     except Exception as error:

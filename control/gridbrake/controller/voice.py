@@ -3,7 +3,10 @@
 from collections.abc import Callable, Iterable
 from hashlib import blake2b
 
-from gridbrake.outputs import Alert, Block, Mode, Severity
+from msgspec.structs import asdict
+
+from gridbrake.outputs import Alert, Block, Command, Mode, Severity
+from gridbrake.plan import Plan
 
 ALERTS: dict[str, Severity] = {
     "outage": "warning",
@@ -23,6 +26,8 @@ ALERTS: dict[str, Severity] = {
     "load_shed": "critical",
     "not_following": "warning",
     "overload_persists": "critical",
+    "n1_insecure": "warning",
+    "n1_secure": "info",
 }
 
 
@@ -55,6 +60,20 @@ class Voice:
             until=until,
             reason=reason,
             withdrawn=withdrawn,
+        )
+
+    def command(
+        self, name: str, time: float, plan: Plan, expires: float, outages: tuple[str, ...]
+    ) -> Command:
+        fields = asdict(plan) | {"max_loading_percent": plan.max_loading_percent or 0.0}
+        return Command(
+            grid=self.grid_id,
+            id=name,
+            mode=self.mode,
+            time=time,
+            expires=expires,
+            outages=outages,
+            **fields,
         )
 
     def alert(self, code: str, time: float, message: str, elements: Iterable[str] = ()) -> Alert:

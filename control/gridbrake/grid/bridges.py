@@ -13,7 +13,9 @@ class Bridges:
     def __init__(self, grid: Grid, islands: Islands) -> None:
         links: list[list[tuple[int, int]]] = [[] for _ in grid.buses.ids]
         live = np.flatnonzero(islands.branch_live)
-        for row, start, end in zip(live.tolist(), *grid.branches.buses[:, live].tolist(), strict=True):
+        for row, start, end in zip(
+            live.tolist(), *grid.branches.buses[:, live].tolist(), strict=True
+        ):
             links[start].append((end, row))
             links[end].append((start, row))
         self._runs: dict[int, slice] = {}

@@ -1,5 +1,6 @@
 """Finding an element by its id, its name, or a branch's two buses."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -87,6 +88,11 @@ class Directory:
                     for pair in (f"{start}-{end}", f"{end}-{start}"):
                         spellings.setdefault(_plain(pair), set()).add(element)
         return spellings
+
+
+def name_some(elements: Iterable[str], most: int = 5) -> str:
+    names = list(elements)
+    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if names[most:] else "")
 
 
 def _plain(text: str) -> str:

@@ -31,7 +31,9 @@ class OperatingPoint:
     @cached_property
     def topology(self) -> bytes:
         """Equal for points that have the same elements closed."""
-        return np.packbits(np.concatenate([self.branch_closed, self.unit_closed, self.load_closed])).tobytes()
+        return np.packbits(
+            np.concatenate([self.branch_closed, self.unit_closed, self.load_closed])
+        ).tobytes()
 
     def switched(self, kind: Kind, rows: Sequence[int], *, closed: bool) -> "OperatingPoint":
         field = f"{kind}_closed"

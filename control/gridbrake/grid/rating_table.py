@@ -29,7 +29,12 @@ def apply_rating_table(grid: Grid, path: Path) -> Grid:
             if not 100 <= percent <= 1000:
                 raise row.error("emergency_percent", "is outside 100 to 1000")
             emergency_share[rows] = percent / 100
-    branches = replace(branches, rating_mva=rating_mva, rating_current_pu=rating_current_pu, emergency_share=emergency_share)
+    branches = replace(
+        branches,
+        rating_mva=rating_mva,
+        rating_current_pu=rating_current_pu,
+        emergency_share=emergency_share,
+    )
     return replace(grid, branches=branches)
 
 

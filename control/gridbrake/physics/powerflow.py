@@ -30,7 +30,10 @@ class PowerFlow:
         self._network: Network | None = None
 
     def solve(
-        self, point: OperatingPoint, near: Flow | Complexes | None = None, tolerance_pu: float = TOLERANCE_PU
+        self,
+        point: OperatingPoint,
+        near: Flow | Complexes | None = None,
+        tolerance_pu: float = TOLERANCE_PU,
     ) -> Flow | None:
         """Solve every live island, starting from `near` if given. None means no solution."""
         network = self._network_of(point)
@@ -42,7 +45,9 @@ class PowerFlow:
                 flow = self._converge(network, point, cold, tolerance_pu)
             return self._limited(flow, tolerance_pu) if self.reactive_limits else flow
 
-    def solve_survivors(self, point: OperatingPoint, near: Flow | Complexes | None = None) -> Flow | None:
+    def solve_survivors(
+        self, point: OperatingPoint, near: Flow | Complexes | None = None
+    ) -> Flow | None:
         """As `solve`, but a split-off island with no solution goes dark instead of failing all."""
         flow = self.solve(point, near)
         islands = self._network_of(point).islands

@@ -1,11 +1,11 @@
 """Deciding, for each overloaded branch, whether its backup relays may be held back."""
 
-from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 
 from gridbrake.arrays import Indices
+from gridbrake.grid.elements import name_some
 from gridbrake.protection.agreement import doubt_about_clearing, doubt_about_rise, doubt_about_start
 from gridbrake.protection.leases import Deed, Finding, Lease, Phase
 from gridbrake.protection.watch import Watch
@@ -143,8 +143,3 @@ class Guard:
             return False
         heard = self._watch.phasors.heard[:, self._watch.scales.reach(row)]
         return bool(((heard < frame_time) & (heard > frame_time - self._settings.fresh_s)).any())
-
-
-def name_some(elements: Iterable[str], most: int = 5) -> str:
-    names = list(elements)
-    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if names[most:] else "")

@@ -35,7 +35,9 @@ def do_nothing(problem: Problem) -> Verdict:
     )
 
 
-def check(problem: Problem, move_mw: Floats, shed_mw: Floats, near: Flow, *, restoring: bool = False) -> Verdict | None:
+def check(
+    problem: Problem, move_mw: Floats, shed_mw: Floats, near: Flow, *, restoring: bool = False
+) -> Verdict | None:
     """Round the set-points that these changes lead to, and solve. None means no solution.
 
     Only when `restoring` may a load rise.
@@ -49,7 +51,9 @@ def check(problem: Problem, move_mw: Floats, shed_mw: Floats, near: Flow, *, res
         inside = islands.of_bus == islands.of_bus[grid.units.bus[slack]]
         move_mw[slack] = 0.0
         move_mw[slack] = -move_mw @ inside[grid.units.bus] - shed_mw @ inside[grid.loads.bus]
-    kept = np.divide(load_mw, point.load_mw, out=np.ones(len(load_mw)), where=shed_mw * point.load_mw != 0)
+    kept = np.divide(
+        load_mw, point.load_mw, out=np.ones(len(load_mw)), where=shed_mw * point.load_mw != 0
+    )
     planned = replace(
         point,
         unit_mw=np.where(islands.unit_live, unit_mw, point.unit_mw),

@@ -2,13 +2,12 @@
 
 import numpy as np
 
+from gridbrake.grid.elements import name_some
 from gridbrake.physics.flow import Flow
 from gridbrake.plan import Action, Overload, Plan, Status
 from gridbrake.redispatch.check import DECIMALS, OUTPUT_TOLERANCE_MW, Verdict
 from gridbrake.redispatch.problem import Problem
 from gridbrake.redispatch.strategies import Choice
-
-_MOST_NAMED = 5
 
 
 def describe(problem: Problem, strategy: str, choice: Choice) -> Plan:
@@ -121,8 +120,3 @@ def _state_notes(flow: Flow) -> list[str]:
                 f"outside its {low:g} to {high:g} MW"
             )
     return notes
-
-
-def name_some(ids: tuple[str, ...]) -> str:
-    more = f" and {len(ids) - _MOST_NAMED} more" if len(ids) > _MOST_NAMED else ""
-    return ", ".join(ids[:_MOST_NAMED]) + more

@@ -94,4 +94,6 @@ def _check_ready(problem: Problem, actions: Sequence[Action]) -> Verdict | None:
     move_mw = np.zeros(len(grid.units))
     for action in actions:
         move_mw[list(grid.directory.find(action.element).rows)] = action.to_mw - action.from_mw
-    return check(problem, move_mw.clip(*problem.move_range_mw), np.zeros(len(grid.loads)), problem.before)
+    return check(
+        problem, move_mw.clip(*problem.move_range_mw), np.zeros(len(grid.loads)), problem.before
+    )

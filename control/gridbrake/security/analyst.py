@@ -5,12 +5,14 @@ from dataclasses import dataclass
 
 from msgspec.structs import replace
 
+from gridbrake.contingency import Contingency
 from gridbrake.errors import InputError
+from gridbrake.grid.elements import name_some
 from gridbrake.grid.model import Grid
 from gridbrake.grid.point import OperatingPoint
 from gridbrake.physics.flow import Flow
-from gridbrake.plan import Action, Plan
-from gridbrake.redispatch.describe import describe, name_some
+from gridbrake.plan import Plan, Playbook
+from gridbrake.redispatch.describe import describe
 from gridbrake.redispatch.planner import Planner, never
 from gridbrake.redispatch.problem import pose
 from gridbrake.redispatch.settings import PlanSettings
@@ -18,11 +20,8 @@ from gridbrake.redispatch.strategies import Choice
 from gridbrake.security.outages import Outage, single_outages
 from gridbrake.security.preventive import Preventive, Progress
 from gridbrake.security.restore import way_back
-from gridbrake.security.results import Contingency
 from gridbrake.security.screen import Screen
 from gridbrake.security.settings import SecuritySettings
-
-Playbook = dict[bytes, tuple[Action, ...]]  # by the topology after the outage
 
 
 @dataclass(frozen=True)
@@ -82,7 +81,9 @@ class Analyst:
         settings = replace(self._planner.settings, target_percent=100.0, sensitivity=None)
         problem = pose(self._power_flow, settings, flow, frozenset(), out_of_time)
         emergency_percent = self._settings.emergency_percent
-        secured = Preventive(self._planner.solver, problem, outages, emergency_percent, progress).secure()
+        secured = Preventive(
+            self._planner.solver, problem, outages, emergency_percent, progress
+        ).secure()
         if secured is None:
             return Plan(status="failed", strategy="preventive", reason="it ran out of time")
         plan = describe(problem, "preventive", Choice(secured.verdict))
@@ -100,7 +101,9 @@ class Analyst:
             return None
         outages = {outage.id: outage for outage in self.outages(flow)}
         contingencies = self.screen(flow, list(outages.values()), out_of_time=out_of_time)
-        harmful = [outages[each.outage] for each in contingencies if (each.loading_percent or 0) > 100]
+        harmful = [
+            outages[each.outage] for each in contingencies if (each.loading_percent or 0) > 100
+        ]
         playbook = self.playbook(point, harmful, out_of_time)
         back = None
         if displaced and not (flow.every_loading > 1).any():

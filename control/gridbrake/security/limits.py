@@ -15,14 +15,22 @@ class Limits:
     def __init__(self, flow: Flow, emergency_percent: float | None) -> None:
         grid, network = flow.grid, flow.network
         self._grid, count = grid, len(grid.branches)
-        rated = np.flatnonzero(np.isfinite(grid.rating_pu).any(axis=0) & network.islands.branch_live)
+        rated = np.flatnonzero(
+            np.isfinite(grid.rating_pu).any(axis=0) & network.islands.branch_live
+        )
         self.rows: Indices = np.concatenate([rated, count + np.arange(len(grid.interfaces))])
-        self.emergency = np.append(grid.branches.emergency_share, np.ones(len(grid.interfaces)))[self.rows]
+        self.emergency = np.append(grid.branches.emergency_share, np.ones(len(grid.interfaces)))[
+            self.rows
+        ]
         if emergency_percent is not None:
             self.emergency[:] = emergency_percent / 100
         self.before = flow.every_loading[self.rows]
-        self.threshold = np.where(self.before > self.emergency, self.before + WORSENED, self.emergency)
-        self.rating_pu = np.append(grid.rating_pu[:, rated].min(axis=0), grid.interfaces.limit_mw / grid.base_mva)
+        self.threshold = np.where(
+            self.before > self.emergency, self.before + WORSENED, self.emergency
+        )
+        self.rating_pu = np.append(
+            grid.rating_pu[:, rated].min(axis=0), grid.interfaces.limit_mw / grid.base_mva
+        )
         self._ends = ends = np.concatenate([rated, count + rated, grid.interfaces.end])
         self._rated = len(rated)
         self._per_rating = 1 / grid.rating_pu[:, rated].ravel()

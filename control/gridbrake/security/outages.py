@@ -34,9 +34,13 @@ def single_outages(flow: Flow, kinds: Collection[OutageKind]) -> list[Outage]:
     grid, islands = flow.grid, flow.network.islands
     live = {"branch": islands.branch_live, "unit": islands.unit_live}
     outages = [
-        Outage(element.id, element.rows) if element.kind == "branch" else Outage(element.id, (), element.rows)
+        Outage(element.id, element.rows)
+        if element.kind == "branch"
+        else Outage(element.id, (), element.rows)
         for element in grid.directory.by_id.values()
-        if element.kind in kinds and element.id.count(":") == 1 and not element.id.startswith("xward")
+        if element.kind in kinds
+        and element.id.count(":") == 1
+        and not element.id.startswith("xward")
         if live[element.kind][list(element.rows)].any()
     ]
     return outages + (_bus_outages(flow) if "bus" in kinds else [])
@@ -68,4 +72,6 @@ def listed_outages(grid: Grid, path: Path) -> list[Outage]:
         element = element_of(grid, row, ("branch", "unit", "load"))
         by_kind = members.setdefault(name, {"branch": {}, "unit": {}, "load": {}})
         by_kind[element.kind] |= dict.fromkeys(element.rows)
-    return [Outage(f"contingency:{name}", *map(tuple, rows.values())) for name, rows in members.items()]
+    return [
+        Outage(f"contingency:{name}", *map(tuple, rows.values())) for name, rows in members.items()
+    ]

@@ -50,10 +50,18 @@ class Pairs:
         if (loading := outcome.loading) is None:
             self.given_up.add(outcome.outage.id)
             return []
-        near = (loading > (1 - _CRITICAL_MARGIN) * limits.emergency) & (loading > limits.before + _NOTICEABLE)
+        near = (loading > (1 - _CRITICAL_MARGIN) * limits.emergency) & (
+            loading > limits.before + _NOTICEABLE
+        )
         ratings_mva = limits.rating_pu * self._problem.grid.base_mva
         return [
-            _Pair(outcome.outage, int(limits.rows[at]), limits.emergency[at], ratings_mva[at], loading[at])
+            _Pair(
+                outcome.outage,
+                int(limits.rows[at]),
+                limits.emergency[at],
+                ratings_mva[at],
+                loading[at],
+            )
             for at in np.flatnonzero(near | (loading > limits.threshold))
         ]
 
@@ -80,7 +88,9 @@ class Pairs:
                 self.given_up.add(outage.id)
                 continue
             rows = np.array([pair.row for pair in pairs])
-            for pair, gradient in zip(pairs, key_gradients(self._problem, after, rows), strict=True):
+            for pair, gradient in zip(
+                pairs, key_gradients(self._problem, after, rows), strict=True
+            ):
                 pair.loading, pair.by_injection = float(after.every_loading[pair.row]), gradient
                 if lower and pair.over_mw > 0 and not pair.short_rounds:
                     step_mw = min(self._problem.settings.step_mw, _MOST_STEP * pair.rating_mva)
@@ -92,10 +102,14 @@ class Pairs:
         return np.array([pair.by_injection for pair in self._active]).reshape(-1, size)
 
     def room_mw(self) -> Floats:
-        return np.array([-p.over_mw - p.lowered_mw - WORSENED / 10 * p.rating_mva for p in self._active])
+        return np.array(
+            [-p.over_mw - p.lowered_mw - WORSENED / 10 * p.rating_mva for p in self._active]
+        )
 
     def most_over_mw(self) -> float:
-        return max((p.over_mw for p in self._active if p.outage.id not in self.given_up), default=0.0)
+        return max(
+            (p.over_mw for p in self._active if p.outage.id not in self.given_up), default=0.0
+        )
 
     def give_up_on(self, change_mw: Floats, for_good: bool) -> bool:
         """Note the pairs that the LP leaves over. Returns whether there are any."""

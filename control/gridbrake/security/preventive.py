@@ -91,7 +91,11 @@ class Preventive:
             short = pairs.give_up_on(rows @ (proposal - pull_mw), np.isinf(reach_mw) or done > 8)
             gain = levers.weight @ (pull_mw - proposal)
             passes = verdict.safe and pairs.most_over_mw() <= 0 and (verdict.cleared or done > 8)
-            if passes and not short and (gain <= _COST_GAP * (levers.weight @ pull_mw) or done > 12):
+            if (
+                passes
+                and not short
+                and (gain <= _COST_GAP * (levers.weight @ pull_mw) or done > 12)
+            ):
                 known = len(pairs)
                 if (screened := self._screen_all(verdict)) is None:
                     break

@@ -1,5 +1,6 @@
 """The way back after an incident: load first, then generation, each as far as AC allows."""
 
+import dataclasses
 from collections.abc import Mapping
 
 import numpy as np
@@ -20,13 +21,17 @@ def way_back(problem: Problem, displaced: Mapping[str, float]) -> Plan | None:
     """The next step towards these earlier set-points, or None if none is safe yet."""
     grid, before = problem.grid, problem.before
     move_mw, back_mw = np.zeros(len(grid.units)), np.zeros(len(grid.loads))
+    output_range_mw = problem.output_range_mw.copy()
     for name, earlier_mw in displaced.items():
         element = grid.directory.find(name)
         row = element.rows[0]
         if element.kind == "unit":
             move_mw[row] = earlier_mw - before.unit_mw[row]
+            if row in before.network.islands.slacks:  # which may have been outside its limits
+                output_range_mw[:, row] = np.sort([*output_range_mw[:, row], earlier_mw])[[0, 2]]
         elif before.network.islands.load_live[row]:
             back_mw[row] = max(earlier_mw - before.point.load_mw[row], 0.0)
+    problem = dataclasses.replace(problem, output_range_mw=output_range_mw)
     move_mw = move_mw.clip(*problem.move_range_mw)
     move_mw[before.network.islands.slacks] = 0.0
     if back_mw.sum() > BACK_WITHIN_MW:

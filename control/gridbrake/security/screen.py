@@ -7,13 +7,13 @@ from itertools import islice
 import numpy as np
 
 from gridbrake.arrays import Floats, Indices
+from gridbrake.contingency import Contingency, Violation
 from gridbrake.grid.bridges import Bridges
 from gridbrake.physics.flow import Flow
 from gridbrake.physics.outage import OutageBlock
 from gridbrake.physics.powerflow import PowerFlow
 from gridbrake.security.limits import WORSENED, Limits
 from gridbrake.security.outages import Outage
-from gridbrake.security.results import Contingency, Violation
 
 _BLOCK = 64
 _MOST_STEPS = 14
@@ -43,7 +43,9 @@ class Screen:
         leads = islands.unit_live & grid.units.regulates & grid.units.movable
         self._can_lead = np.bincount(grid.units.bus[leads], minlength=size) > 0
         self._is_reference = ~flow.network.free[0::2]
-        self._load_mw = np.bincount(grid.loads.bus, flow.point.load_mw.clip(0) * islands.load_live, size)
+        self._load_mw = np.bincount(
+            grid.loads.bus, flow.point.load_mw.clip(0) * islands.load_live, size
+        )
 
     def splits(self, outage: Outage) -> bool:
         """Whether it is one branch, and the only link between two parts."""
@@ -76,7 +78,9 @@ class Screen:
         share = loading / limits.emergency
         raised = np.append(over, np.flatnonzero(loading > limits.before + WORSENED))
         worst = raised[share[raised].argmax()] if len(raised) else None
-        percents = (100 * np.array([limits.before[over], loading[over], limits.emergency[over]])).round(3)
+        percents = (
+            100 * np.array([limits.before[over], loading[over], limits.emergency[over]])
+        ).round(3)
         overloads = [
             Violation(ids[limits.rows[over[at]]], *percents[:, at].tolist())
             for at in np.argsort(-share[over], kind="stable")
@@ -112,7 +116,9 @@ class Screen:
         kept_end, dead_load_mw = None, self.flow.dead_load_mw
         if len(cut_off):
             kept_end = int(ends[1, row] == cut_off[0])
-            dead_load_mw += float(self._load_mw[cut_off].sum()) * (not self._can_lead[cut_off].any())
+            dead_load_mw += float(self._load_mw[cut_off].sum()) * (
+                not self._can_lead[cut_off].any()
+            )
         if len(cut_off) > 1:
             dark = np.append(dark, np.flatnonzero(np.isin(ends[0], cut_off)))
         for voltage_pu, mismatch_pu in islice(block.steps(row, kept_end), _MOST_STEPS):
@@ -121,7 +127,9 @@ class Screen:
             loading = self.limits.loading(voltage_pu, dark)
             room_pu = (self._room_pu - loading * self.limits.rating_pu).min(initial=np.inf)
             if mismatch_pu < _SOLVED_PU or room_pu > _SPREAD * mismatch_pu:
-                return Outcome(outage, loading, mismatch_pu < _SOLVED_PU, len(cut_off) > 0, dead_load_mw)
+                return Outcome(
+                    outage, loading, mismatch_pu < _SOLVED_PU, len(cut_off) > 0, dead_load_mw
+                )
         return None
 
     def _solve_whole(self, outage: Outage) -> Outcome:
@@ -131,4 +139,6 @@ class Screen:
         before, after = self.flow.network.islands, flow.network.islands
         lost = int(before.bus_live.sum() - after.bus_live.sum()) - outage.id.startswith("bus:")
         splits = lost > 0 or len(after.slacks) > len(before.slacks)
-        return Outcome(outage, flow.every_loading[self.limits.rows], True, splits, flow.dead_load_mw)
+        return Outcome(
+            outage, flow.every_loading[self.limits.rows], True, splits, flow.dead_load_mw
+        )

@@ -8,9 +8,9 @@ import sys
 from collections.abc import Sequence
 
 from gridbrake.errors import InputError
-from gridbrake_streams.cli import check, demo, replay, serve, simulate, solve, topics, watch
+from gridbrake_streams.cli import check, demo, replay, screen, serve, simulate, solve, topics, watch
 
-COMMANDS = (demo, solve, replay, serve, check, topics, simulate, watch)
+COMMANDS = (demo, solve, screen, replay, serve, check, topics, simulate, watch)
 BAD_INPUT = 2
 # What a shell reports for a process ended by SIGINT or SIGPIPE.
 INTERRUPTED, BROKEN_PIPE = 130, 141

@@ -75,9 +75,19 @@ def add_plan_arguments(parser: argparse.ArgumentParser) -> None:
         "--search", choices=("exact", "nsga2"), help="for zones and fewest (default: exact)"
     )
     parser.add_argument("--seed", type=int, metavar="N", help="for nsga2 (default: 0)")
+    add_max_shed(parser)
+
+
+def add_max_shed(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--max-shed", type=float, metavar="MW", help="the most load that one plan may shed"
     )
+
+
+def add_formats(parser: argparse.ArgumentParser) -> None:
+    formats = parser.add_mutually_exclusive_group()
+    formats.add_argument("--json", action="store_true", help="print the result as JSON")
+    formats.add_argument("--csv", action="store_true", help="print the result as CSV")
 
 
 def read_grid(args: argparse.Namespace) -> "Grid":

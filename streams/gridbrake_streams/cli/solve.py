@@ -54,7 +54,7 @@ def run(args: argparse.Namespace) -> int:
     from gridbrake.redispatch.planner import Planner
     from gridbrake.redispatch.settings import STRATEGIES
     from gridbrake_streams.reports.comparison import comparison_table
-    from gridbrake_streams.reports.plan_table import plan_table
+    from gridbrake_streams.reports.plan_table import outage_title, plan_table
 
     settings = options.plan_settings(args)
     grid = options.read_grid(args)
@@ -73,7 +73,7 @@ def run(args: argparse.Namespace) -> int:
     elif args.compare:
         print(comparison_table(grid, trips, plans))
     else:
-        print(plan_table(grid, trips, plan, solve_ms))
+        print(plan_table(grid, outage_title(grid, trips), plan, solve_ms))
     return 0 if plan.status in ("secure", "cleared") else 1
 
 

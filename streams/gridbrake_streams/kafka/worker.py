@@ -49,6 +49,7 @@ class Worker:
             metrics=metrics,
             source=self._positions,
             host=ProcessHost(),
+            background=ProcessHost(niceness=19),
         )
         self._store = Store(config)
         self._generation: int | None = None

@@ -2,7 +2,7 @@
 
 from datetime import UTC, datetime
 
-from gridbrake.outputs import Alert, Block, Output
+from gridbrake.outputs import Alert, Block, Command, Margins, Output
 from gridbrake_streams.reports.text import printable
 
 
@@ -19,11 +19,15 @@ def output_line(output: Output) -> str:
         kind, text = output.severity, f"{output.code}: {output.message}"
     elif isinstance(output, Block):
         kind, text = "block" if output.blocked else "release", f"{output.element}: {output.reason}"
+    elif isinstance(output, Margins):
+        kind, text = "margins", f"{output.harmful} of {output.screened} outages are harmful"
     else:
         moves = (f"{a.element} {a.from_mw:,.1f} -> {a.to_mw:,.1f} MW" for a in output.actions)
         kind, text = (
             "command",
-            f"{output.status}, {output.shed_mw:,.0f} MW shed: {'; '.join(moves)}",
+            f"{output.purpose}, {output.status}, {output.shed_mw:,.0f} MW shed: {'; '.join(moves)}",
         )
-    advisory = "(advisory) " if output.mode == "advisory" and not isinstance(output, Alert) else ""
+    advisory = (
+        "(advisory) " if output.mode == "advisory" and isinstance(output, Block | Command) else ""
+    )
     return printable(f"{clock_time(output.time)}  {output.grid}  {kind:8}  {advisory}{text}")

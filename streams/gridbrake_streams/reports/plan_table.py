@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from gridbrake.grid.model import Grid
 from gridbrake.plan import Plan
+from gridbrake_streams.reports.spreadsheet import as_csv
 from gridbrake_streams.reports.text import columns, describe, printable
 
 VERDICTS = {
@@ -19,9 +20,9 @@ def outage_title(grid: Grid, trips: Sequence[str]) -> str:
     return printable(grid.name) + (f" after the loss of {outage}" if trips else " with no outage")
 
 
-def plan_table(grid: Grid, trips: Sequence[str], plan: Plan, solve_ms: float) -> str:
+def plan_table(grid: Grid, title: str, plan: Plan, solve_ms: float) -> str:
     heading = [
-        outage_title(grid, trips),
+        printable(title),
         f"Status: {plan.status} - {VERDICTS[plan.status]}",
     ]
     if plan.reason:
@@ -29,6 +30,11 @@ def plan_table(grid: Grid, trips: Sequence[str], plan: Plan, solve_ms: float) ->
     parts = [heading, _overloads(grid, plan), _actions(grid, plan), _totals(plan, solve_ms)]
     parts.append([f"Note: {printable(note)}" for note in plan.notes])
     return "\n\n".join("\n".join(lines) for lines in parts if lines)
+
+
+def plan_csv(plan: Plan) -> str:
+    rows = ((action.element, action.from_mw, action.to_mw) for action in plan.actions)
+    return as_csv(("element", "from_mw", "to_mw"), rows)
 
 
 def _overloads(grid: Grid, plan: Plan) -> list[str]:

@@ -12,7 +12,7 @@ def printable(text: str) -> str:
 
 def describe(grid: Grid, element_id: str) -> str:
     """An element's id, with a branch's buses or another element's name."""
-    if element_id in grid.interfaces.ids:
+    if element_id not in grid.directory.by_id:  # an interface, a bus or a listed contingency
         return printable(element_id)
     element = grid.directory.find(element_id)
     if element.kind == "branch":

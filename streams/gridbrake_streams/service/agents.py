@@ -65,17 +65,18 @@ class Service:
         metrics: Metrics,
         source: Log,
         host: Host,
+        background: Host | None = None,
         clock: Clock = time.time,
     ) -> None:
         self.handled = 0  # events, whatever came of them
         self.publisher = Publisher(channels, metrics, settings.instance)
         self.stations = {
-            grid_id: Station(grid_id, grid, settings, self.publisher, metrics, host)
+            grid_id: Station(grid_id, grid, settings, self.publisher, metrics, host, background)
             for grid_id, grid in grids.items()
         }
         self._metrics, self._clock, self._source = metrics, clock, source
         self._backlog_s = settings.backlog_s
-        self._host = host
+        self._hosts = (host, background)
         self._stopping = False
         app.agent(channels[EVENTS], name="control")(self._control)
 
@@ -98,7 +99,11 @@ class Service:
         await self.publisher.drain()
         for station in self.stations.values():
             await station.plans.stop()
-        self._host.close()
+        await asyncio.gather(
+            *(each.studies.stop() for each in self.stations.values() if each.studies)
+        )
+        for host in filter(None, self._hosts):
+            host.close()
 
     async def _control(self, stream: StreamT[bytes]) -> None:
         async for event in stream.events():

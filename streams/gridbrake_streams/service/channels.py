@@ -4,13 +4,13 @@ from collections.abc import Callable, Mapping
 
 from faust.types import ChannelT
 
-from gridbrake.outputs import Alert, Block, Output
+from gridbrake.outputs import Alert, Block, Margins, Output
 
 EVENTS = "events"  # one input keyed by grid, because Faust reads several out of order
 REJECTED = "rejected"
 TRACES = "traces"
 CHECKPOINTS = "checkpoints"
-OUTPUTS = ("blocks", "commands", "advisory-blocks", "advisory-commands", "alerts")
+OUTPUTS = ("blocks", "commands", "advisory-blocks", "advisory-commands", "alerts", "margins")
 
 Channels = Mapping[str, ChannelT[bytes]]
 
@@ -24,5 +24,7 @@ def route(output: Output) -> str:
     """Only an armed block or command reaches a channel that actuators read."""
     if isinstance(output, Alert):
         return "alerts"
+    if isinstance(output, Margins):
+        return "margins"
     name = "blocks" if isinstance(output, Block) else "commands"
     return name if output.mode == "armed" else f"advisory-{name}"

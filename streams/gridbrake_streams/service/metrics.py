@@ -6,7 +6,7 @@ from typing import get_args
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, Info, ProcessCollector
 
 from gridbrake.controller import Status
-from gridbrake.outputs import Block, Command, Mode, Output, Severity
+from gridbrake.outputs import Block, Command, Margins, Mode, Output, Severity
 from gridbrake_streams.service.status_metrics import StatusCollector
 
 BUCKETS_S = (0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10, 60)
@@ -34,12 +34,10 @@ class Metrics:
         self._alerts = self._counter("alerts", "Alerts published", "severity")
         self._moved = self._counter("moved_mw", "Generation that commands move")
         self._shed = self._counter("shed_mw", "Load that commands shed")
-        self._held = Gauge(
-            "gridbrake_grid_held",
-            "1 for each grid of this worker",
-            ["grid"],
-            registry=self.registry,
-        )
+        self._advice = self._counter("advice", "Preventive and restoring commands", "purpose")
+        self._held = self._gauge("grid_held", "1 for each grid of this worker")
+        self._harmful = self._gauge("n1_harmful_outages", "Outages that the grid would not survive")
+        self._margin = self._gauge("n1_margin_percent", "The least margin after any outage")
         self._identity = Info("gridbrake_worker", "Who this worker is", registry=self.registry)
         self._status = StatusCollector()
         self.registry.register(self._status)
@@ -72,7 +70,8 @@ class Metrics:
 
     def drop_grid(self, grid_id: str) -> None:
         """Its gauges go, because another worker now shows them. Its counters stand still."""
-        self._held.remove(grid_id)
+        for gauge in (self._held, self._harmful, self._margin):
+            gauge.remove(grid_id)
         self._status.latest.pop(grid_id, None)
 
     def count_output(self, output: Output, latency_s: float) -> None:
@@ -80,6 +79,14 @@ class Metrics:
         if isinstance(output, Block):
             self._to_block.labels(grid_id).observe(latency_s)
             self._blocks.labels(grid_id, "lease" if output.blocked else "release").inc()
+        elif isinstance(output, Margins):
+            margins = (each.margin_percent for each in output.contingencies)
+            self._harmful.labels(grid_id).set(output.harmful)
+            self._margin.labels(grid_id).set(
+                min((m for m in margins if m is not None), default=100)
+            )
+        elif isinstance(output, Command) and output.purpose != "corrective":
+            self._advice.labels(grid_id, output.purpose).inc()
         elif isinstance(output, Command):
             self._to_command.labels(grid_id).observe(latency_s)
             self._commands.labels(grid_id, output.status).inc()
@@ -94,6 +101,9 @@ class Metrics:
 
     def _counter(self, name: str, text: str, *labels: str) -> Counter:
         return Counter(f"gridbrake_{name}", text, ("grid", *labels), registry=self.registry)
+
+    def _gauge(self, name: str, text: str) -> Gauge:
+        return Gauge(f"gridbrake_{name}", text, ("grid",), registry=self.registry)
 
     def _histogram(self, name: str, text: str, *labels: str) -> Histogram:
         name = f"gridbrake_{name}_seconds"

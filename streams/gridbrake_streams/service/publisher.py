@@ -7,7 +7,7 @@ from collections.abc import Awaitable, Callable
 
 import msgspec
 
-from gridbrake.outputs import Alert, Block, Output
+from gridbrake.outputs import Alert, Block, Command, Margins, Output
 from gridbrake_streams.clock import Stamp
 from gridbrake_streams.rejected import encode_rejected
 from gridbrake_streams.service.channels import REJECTED, TRACES, Channels, route
@@ -35,13 +35,14 @@ class Publisher:
         self.published = 0
 
     async def publish(self, output: Output, stamp: Stamp, place: Place | None) -> None:
-        if not isinstance(output, Alert):
+        is_urgent = isinstance(output, Block | Command)
+        if is_urgent:
             await self._deliver(output, stamp, place)
 
         async def rest() -> None:
-            if isinstance(output, Alert):
+            if not is_urgent:
                 await self._deliver(output, stamp, place)
-            if place is not None and not self._is_renewal(output):
+            if place is not None and not self._is_routine(output):
                 log.info(
                     output.code if isinstance(output, Alert) else str(output.__struct_config__.tag),
                     extra={"output": msgspec.to_builtins(output), "event": _name(place)},
@@ -89,9 +90,10 @@ class Publisher:
             raw, detail = raw[:MOST_QUOTED_BYTES], f"{detail} (quoted in part, of {len(raw)} bytes)"
         await self._send(REJECTED, grid_id, encode_rejected(raw, reason, detail), place)
 
-    def _is_renewal(self, output: Output) -> bool:
+    def _is_routine(self, output: Output) -> bool:
+        """Margins, and the renewal of a lease."""
         if not isinstance(output, Block):
-            return False
+            return isinstance(output, Margins)
         key = (output.grid, output.element)
         was_blocked = key in self._blocked
         (self._blocked.add if output.blocked else self._blocked.discard)(key)

@@ -6,6 +6,7 @@ from msgspec import Meta, Struct, field
 
 from gridbrake.controller import ControllerSettings
 from gridbrake.errors import InputError
+from gridbrake.security.settings import SecuritySettings
 
 Name = Annotated[str, Meta(pattern=r"^[A-Za-z0-9][A-Za-z0-9_.-]{0,99}\Z")]
 
@@ -13,6 +14,7 @@ Name = Annotated[str, Meta(pattern=r"^[A-Za-z0-9][A-Za-z0-9_.-]{0,99}\Z")]
 class ServiceSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     instance: Name = "a"  # workers of one instance share the grids; two instances both run all
     controller: ControllerSettings = field(default_factory=ControllerSettings)
+    security: SecuritySettings = field(default_factory=SecuritySettings)
     plan_deadline_s: float | None = 2.0  # then the best verified plan is used; None is no limit
     quiet_s: float = 0.25  # with no event for this long, a breaker report waits for no phasors
     backlog_s: float = 0.1  # a frame that has waited this long is shed, if newer events wait too

@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import time
 from collections.abc import Callable
 from functools import partial
 
@@ -13,7 +14,7 @@ from gridbrake.controller import (
     PlanResult,
     Rejection,
 )
-from gridbrake.events import Event
+from gridbrake.events import Event, State
 from gridbrake.grid.model import Grid
 from gridbrake.outputs import Command
 from gridbrake_streams.clock import Stamp
@@ -23,6 +24,7 @@ from gridbrake_streams.service.place import Place
 from gridbrake_streams.service.planning import PlanQueue
 from gridbrake_streams.service.publisher import Publisher
 from gridbrake_streams.service.settings import ServiceSettings
+from gridbrake_streams.service.studying import Studies
 from gridbrake_streams.service.trace import trace_of
 
 log = logging.getLogger(__name__)
@@ -37,9 +39,13 @@ class Station:
         publisher: Publisher,
         metrics: Metrics,
         host: Host,
+        background: Host | None,
     ) -> None:
         self.controller = Controller(grid, grid_id, settings.controller)
         self.plans = PlanQueue(grid_id, settings, metrics, host, self._take_result)
+        self.studies = background and Studies(
+            grid_id, settings, metrics, background, self._take_study
+        )
         self.is_open = False  # this worker has the grid
         self.has_news = False  # something that the events alone could not bring back
         self._grid_id, self._settings = grid_id, settings
@@ -82,6 +88,8 @@ class Station:
             await self._step(lambda: self.controller.catch_up(event, place.appended), stamp, raw)
             return
         await self._step(lambda: self.controller.handle(event, stamp.time), stamp, raw)
+        if self.studies and isinstance(event, State) and self.is_open:
+            self.studies.submit(self.controller)
         # A stream of rejected events is no sign of a live feed.
         if self.controller.time != accepted or self._heard_at is None:
             self._heard_at = stamp.time
@@ -97,13 +105,17 @@ class Station:
 
     async def release(self, stamp: Stamp) -> None:
         # A relay ignores a release that predates its lease, and clocks differ a little.
-        time = max(stamp.time, self.controller.time or stamp.time)
-        await self._step(lambda: self.controller.release_all(time, "the service stopped"), stamp)
+        latest = max(stamp.time, self.controller.time or stamp.time)
+        await self._step(lambda: self.controller.release_all(latest, "the service stopped"), stamp)
 
     async def _take_result(self, result: PlanResult, stamp: Stamp) -> None:
         if self.is_open:
             self._result = result
             await self._step(lambda: self.controller.handle_result(result), stamp)
+
+    async def _take_study(self, decide: Callable[[], list[Effect]]) -> None:
+        if self.is_open:
+            await self._step(decide, Stamp(time.time))
 
     async def _step(
         self, decide: Callable[[], list[Effect]], stamp: Stamp, raw: bytes | None = None
@@ -131,8 +143,9 @@ class Station:
                 await self._reject(raw, effect.reason, effect.detail)
             elif not isinstance(effect, PlanRequest):
                 await self._publisher.publish(effect, stamp, self._place)
-        if self._result is not None and any(isinstance(effect, Command) for effect in effects):
-            self.has_news = True
+        commands = {effect.id for effect in effects if isinstance(effect, Command)}
+        self.has_news |= bool(commands)
+        if self._result is not None and self._result.request.id in commands:
             controller = self.controller
             plan = controller.settings.plan
             trace = partial(trace_of, self._result, controller.grid, self._grid_id, plan)

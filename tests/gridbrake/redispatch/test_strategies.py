@@ -176,7 +176,9 @@ def test_twin_units_move_together_in_proportion_to_headroom():
     ]
     assert plan.strategy == "clustered" and twins
     for one, other in twins:
-        assert move_mw[other] == pytest.approx(move_mw[one] * room_mw[other] / room_mw[one], abs=0.01)
+        assert move_mw[other] == pytest.approx(
+            move_mw[one] * room_mw[other] / room_mw[one], abs=0.01
+        )
 
 
 @pytest.mark.parametrize("strategy", STRATEGIES[1:])

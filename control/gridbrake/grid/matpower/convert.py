@@ -65,7 +65,9 @@ def _branches(branch: CaseTable, bus: CaseTable, base_mva: float) -> Branches:
     ratio = np.where(branch["TAP"] == 0, 1, branch["TAP"])
     tap = ratio * np.exp(1j * np.radians(branch["SHIFT"]))
     rating_mva = np.tile(np.where(branch["RATE_A"] > 0, branch["RATE_A"], np.inf), (2, 1))
-    emergency_mva = np.nan_to_num(np.where(branch["RATE_C"] > 0, branch["RATE_C"], branch["RATE_B"]))
+    emergency_mva = np.nan_to_num(
+        np.where(branch["RATE_C"] > 0, branch["RATE_C"], branch["RATE_B"])
+    )
     from_kv, to_kv = bus["BASE_KV"][ends]
     return Branches(
         ids=branch.ids,

@@ -1,0 +1,112 @@
+"""What the controller does with work done ahead of an outage: margins, advice and the playbook."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from math import inf
+
+from msgspec.structs import replace
+
+from gridbrake.controller.dispatch import Dispatcher
+from gridbrake.controller.voice import Voice
+from gridbrake.grid.elements import name_some
+from gridbrake.grid.point import OperatingPoint
+from gridbrake.outputs import Margins, Output, Purpose
+from gridbrake.plan import Plan
+from gridbrake.protection.watch import Watch
+from gridbrake.security.analyst import Analyst, Assessment
+
+_MOST_PUBLISHED = 20
+
+
+@dataclass(frozen=True)
+class StudyRequest:
+    time: float  # of the latest event
+    point: OperatingPoint
+    displaced: dict[str, float]
+
+
+def run_assessment(
+    analyst: Analyst, request: StudyRequest, out_of_time: Callable[[], bool]
+) -> Assessment | None:
+    return analyst.assess(request.point, request.displaced, out_of_time)
+
+
+def run_prevention(
+    analyst: Analyst, request: StudyRequest, out_of_time: Callable[[], bool]
+) -> Plan:
+    return analyst.prevent(request.point, out_of_time)
+
+
+class Foresight:
+    def __init__(
+        self, watch: Watch, dispatcher: Dispatcher, voice: Voice, lifetime_s: float
+    ) -> None:
+        self._watch, self._dispatcher, self._voice = watch, dispatcher, voice
+        self._lifetime_s = lifetime_s
+        self._quiet_until = {"preventive": -inf, "restore": -inf}
+
+    def request(self) -> StudyRequest | None:
+        """None while an incident is open, which has first call on the units."""
+        if self._dispatcher.attempt is not None or self._watch.model.flow is None:
+            return None
+        return StudyRequest(
+            self._watch.now, self._watch.model.point, dict(self._dispatcher.displaced)
+        )
+
+    def is_current(self, request: StudyRequest) -> bool:
+        is_calm = self._dispatcher.attempt is None
+        return is_calm and request.point.topology == self._watch.model.point.topology
+
+    def wants_prevention(self) -> bool:
+        """Not again while units may still be ramping to the last advice."""
+        return self._watch.now >= self._quiet_until["preventive"]
+
+    def take_assessment(self, request: StudyRequest, found: Assessment) -> list[Output]:
+        if not self.is_current(request):
+            return []
+        voice, time = self._voice, request.time
+        self._dispatcher.playbook = found.playbook
+        harmful = [each.outage for each in found.contingencies if each.is_harmful]
+        margins = Margins(
+            grid=voice.grid_id,
+            id=voice.identify("margins", float(time)),
+            mode=voice.mode,
+            time=time,
+            screened=len(found.contingencies),
+            harmful=len(harmful),
+            contingencies=found.contingencies[:_MOST_PUBLISHED],
+        )
+        outputs: list[Output] = [margins]
+        if voice.standing["n1_insecure"] and not harmful:
+            outputs.append(voice.alert("n1_secure", time, "the grid survives every outage again"))
+        outputs += voice.edge(
+            "n1_insecure",
+            time,
+            harmful,
+            lambda new: f"the grid would not survive the loss of {name_some(new)}",
+        )
+        if found.way_back is not None:
+            outputs += self._propose(request, found.way_back, "restore", armed=False)
+        return outputs
+
+    def take_prevention(self, request: StudyRequest, plan: Plan, *, armed: bool) -> list[Output]:
+        if not self.is_current(request):
+            return []
+        return self._propose(
+            request, plan, "preventive", armed=armed and self._voice.mode == "armed"
+        )
+
+    def _propose(
+        self, request: StudyRequest, plan: Plan, purpose: Purpose, *, armed: bool
+    ) -> list[Output]:
+        now, expires = self._watch.now, request.time + self._lifetime_s
+        # Advice from a state that is too old is never sent.
+        if now < self._quiet_until[purpose] or now >= expires:
+            return []
+        self._quiet_until[purpose] = max(expires, now + plan.ramp_s)
+        if not plan.actions:
+            return []
+        name = self._voice.identify(purpose, request.point.topology, float(request.time))
+        command = self._voice.command(name, request.time, plan, expires, self._watch.outages)
+        command = replace(command, purpose=purpose, mode="armed" if armed else "advisory")
+        return [self._dispatcher.adopt(command) if armed else command]

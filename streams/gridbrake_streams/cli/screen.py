@@ -1,0 +1,77 @@
+"""`gridbrake screen`: N-1 analysis, and the dispatch that survives it."""
+
+import argparse
+import time
+from pathlib import Path
+
+from gridbrake_streams.cli import options
+
+SUMMARY = "rank every outage by its overloads; with --secure, find the dispatch that survives them"
+_KINDS = ("branch", "unit", "bus")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    options.add_grid_arguments(parser)
+    parser.add_argument(
+        "--emergency",
+        type=options.percent,
+        metavar="PERCENT",
+        help="every limit after an outage, as a share of the rating (default: each branch's own)",
+    )
+    parser.add_argument(
+        "--outages",
+        nargs="*",
+        choices=_KINDS,
+        help="kinds of single outage (default: all; with --secure, branches that split nothing)",
+    )
+    parser.add_argument("--list", type=Path, metavar="CSV", help="multiple outages to add")
+    parser.add_argument("--secure", action="store_true", help="find the preventive dispatch")
+    options.add_max_shed(parser)
+    parser.add_argument(
+        "--top", type=options.count, default=20, metavar="N", help="rows in the table (default: 20)"
+    )
+    options.add_formats(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    import msgspec
+
+    from gridbrake.redispatch.settings import PlanSettings
+    from gridbrake.security.analyst import Analyst
+    from gridbrake.security.outages import listed_outages
+    from gridbrake.security.settings import SecuritySettings
+    from gridbrake_streams.reports.plan_table import plan_csv, plan_table
+    from gridbrake_streams.reports.progress import progress_bar
+    from gridbrake_streams.reports.screening import Screening, screening_csv, screening_table
+
+    security = SecuritySettings(
+        outages=_KINDS if args.outages is None else tuple(args.outages),
+        emergency_percent=args.emergency,
+    )
+    settings = PlanSettings(reactive_limits=args.reactive_limits, max_shed_mw=args.max_shed)
+    grid = options.read_grid(args)
+    listed = listed_outages(grid, args.list) if args.list else []
+    analyst = Analyst(grid, settings, security)
+    flow = analyst.solved(grid.point)
+    by_default = args.secure and args.outages is None
+    outages = (analyst.securable(flow) if by_default else analyst.outages(flow)) + listed
+    began = time.perf_counter()
+    with progress_bar("outages") as progress:
+        plan = analyst.secure(flow, outages, progress) if args.secure else None
+        found = [] if args.secure else analyst.screen(flow, outages, progress)
+    solve_ms = round(1000 * (time.perf_counter() - began), 3)
+    if plan is None:
+        screening = Screening.of(flow, found, solve_ms)
+        if args.json:
+            print(msgspec.json.encode(screening).decode())
+        else:
+            print(
+                screening_csv(screening) if args.csv else screening_table(grid, screening, args.top)
+            )
+        return int(screening.status != "secure")
+    if args.json:
+        print(msgspec.json.encode(msgspec.to_builtins(plan) | {"solve_ms": solve_ms}).decode())
+    else:
+        title = f"{grid.name}, secured against {len(outages):,} outages"
+        print(plan_csv(plan) if args.csv else plan_table(grid, title, plan, solve_ms))
+    return 0 if plan.status in ("secure", "cleared") else 1

@@ -1,0 +1,97 @@
+"""One grid's N-1 studies, in the background and at the lowest priority."""
+
+import asyncio
+import logging
+import time
+from collections.abc import Awaitable, Callable
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from typing import TypeVar
+
+from gridbrake.controller import Controller, Effect
+from gridbrake.controller.foresight import StudyRequest, run_assessment, run_prevention
+from gridbrake.security.analyst import Analyst
+from gridbrake_streams.service.hosts import Host
+from gridbrake_streams.service.metrics import Metrics
+from gridbrake_streams.service.settings import ServiceSettings
+
+_Result = TypeVar("_Result")
+Apply = Callable[[Callable[[], list[Effect]]], Awaitable[None]]
+log = logging.getLogger(__name__)
+
+
+class Studies:
+    """A newer state ends the study in hand, unless the one before was ended so too.
+
+    Otherwise a grid whose states come faster than it can be screened would never be.
+    """
+
+    def __init__(
+        self, grid_id: str, settings: ServiceSettings, metrics: Metrics, host: Host, apply: Apply
+    ) -> None:
+        self._grid_id, self._settings, self._metrics = grid_id, settings, metrics
+        self._host, self._apply = host, apply
+        self._thread = ThreadPoolExecutor(1, thread_name_prefix="studies")
+        self._waiting: Controller | None = None
+        self._task: asyncio.Task[None] | None = None
+        self._added = self._stopped = self._must_finish = False
+
+    def submit(self, controller: Controller) -> None:
+        """There is a new state."""
+        self._waiting = controller
+        if self._settings.security.enabled and (self._task is None or self._task.done()):
+            self._task = asyncio.create_task(self._work())
+
+    async def finished(self) -> None:
+        if self._task is not None:
+            await asyncio.shield(self._task)
+
+    async def stop(self) -> None:
+        self._stopped = True
+        await self.finished()
+        self._thread.shutdown()
+
+    async def _work(self) -> None:
+        while self._waiting is not None and not self._stopped:
+            controller, self._waiting = self._waiting, None
+            try:
+                if (request := controller.foresight.request()) is not None:
+                    await self._study(controller, request)
+            except Exception:  # protection goes on without it
+                log.exception("grid %r: the N-1 study failed", self._grid_id)
+                self._metrics.failures.labels(self._grid_id).inc()
+
+    async def _study(self, controller: Controller, request: StudyRequest) -> None:
+        foresight, security = controller.foresight, self._settings.security
+        if not self._added:
+            make = partial(Analyst, controller.grid, controller.settings.plan, security)
+            await asyncio.wrap_future(self._thread.submit(self._host.add, self._grid_id, make))
+            self._added = True
+
+        def outdated() -> bool:
+            return self._stopped or not foresight.is_current(request)
+
+        def superseded() -> bool:
+            return outdated() or (self._waiting is not None and not self._must_finish)
+
+        found = await self._run("screen", partial(run_assessment, request=request), superseded)
+        self._must_finish = found is None
+        if found is None:
+            return
+        await self._apply(lambda: [*foresight.take_assessment(request, found)])
+        harmful = any(each.is_harmful for each in found.contingencies)
+        if harmful and security.preventive != "off" and foresight.wants_prevention():
+            plan = await self._run("prevent", partial(run_prevention, request=request), outdated)
+            armed = security.preventive == "armed"
+            if not self._stopped:
+                await self._apply(lambda: [*foresight.take_prevention(request, plan, armed=armed)])
+
+    async def _run(
+        self, stage: str, job: Callable[..., _Result], stop: Callable[[], bool]
+    ) -> _Result:
+        began = time.perf_counter()
+        result = await asyncio.wrap_future(
+            self._thread.submit(self._host.run, self._grid_id, job, stop)
+        )
+        self._metrics.stage.labels(self._grid_id, stage).observe(time.perf_counter() - began)
+        return result

@@ -1,0 +1,31 @@
+import csv
+import json
+
+from gridbrake_streams.cli import main
+from tests.support import case_path
+
+SCREEN = ["screen", str(case_path("case39"))]
+
+
+def test_the_table_ranks_and_the_exit_code_says_insecure(capsys):
+    assert main([*SCREEN, "--outages", "branch", "--top", "3"]) == 1
+    lines = capsys.readouterr().out.splitlines()
+    assert lines[4].split()[:4] == ["branch:35", "(21-22)", "overload", "-61.8%"]
+    assert "43 more" in lines[-1]
+
+
+def test_json_and_csv_have_every_outage_and_names_stay_text(capsys, tmp_path):
+    (tmp_path / "list.csv").write_text("contingency,element\n=cmd(),6-11\n")
+    words = [*SCREEN, "--list", str(tmp_path / "list.csv")]
+    main([*words, "--json"])
+    ranked = [each["outage"] for each in json.loads(capsys.readouterr().out)["contingencies"]]
+    main([*words, "--csv"])
+    assert [row["outage"] for row in csv.DictReader(capsys.readouterr().out.splitlines())] == ranked
+    assert len(ranked) == 96 and "contingency:=cmd()" in ranked
+
+
+def test_secure_prints_a_plan(capsys):
+    assert main([*SCREEN, "--secure", "--emergency", "110", "--json"]) == 0
+    plan = json.loads(capsys.readouterr().out)
+    assert (plan["status"], plan["unsecured"]) == ("cleared", []) and plan["actions"]
+    assert main([*SCREEN, "--emergency", "0"]) == 2
