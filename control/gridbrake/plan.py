@@ -15,6 +15,9 @@ class Action(Struct, frozen=True):
     to_mw: float
 
 
+Playbook = dict[bytes, tuple[Action, ...]]  # ready moves, by the topology after an outage
+
+
 class Overload(Struct, frozen=True):
     """A branch's loading before a plan and, by the AC check, after it."""
 
@@ -37,6 +40,7 @@ class Plan(Struct, frozen=True, kw_only=True):
     dead_load_mw: float = 0.0  # cut off by the outage itself
     overloads: tuple[Overload, ...] = ()  # every branch above 100% before the plan
     remaining: tuple[str, ...] = ()  # those still above 100% after it
+    unsecured: tuple[str, ...] = ()  # outages that a preventive plan does not survive
     strategy: str = "cheapest"
     reason: str = ""  # why the status is not `cleared`
     notes: tuple[str, ...] = ()
