@@ -65,7 +65,8 @@ class Voice:
     def command(
         self, name: str, time: float, plan: Plan, expires: float, outages: tuple[str, ...]
     ) -> Command:
-        fields = asdict(plan) | {"max_loading_percent": plan.max_loading_percent or 0.0}
+        fields = asdict(plan)
+        fields["max_loading_percent"] = plan.max_loading_percent or 0.0
         return Command(
             grid=self.grid_id,
             id=name,

@@ -70,7 +70,8 @@ class Network:
     def susceptance_pu(self) -> Floats:
         """Of each branch in a DC power flow; negative for a series capacitor."""
         # The to end's self term is the series admittance but for a little charging.
-        return np.abs(self.mutual_pu[0]) * np.where(self.grid.branches.self_pu[1].imag > 0, -1, 1)
+        size_pu = np.abs(self.mutual_pu[0])
+        return np.asarray(np.where(self.grid.branches.self_pu[1].imag > 0, -size_pu, size_pu))
 
     def power_pu(self, voltage_pu: Complexes) -> Complexes:
         """Power that each bus injects at these voltages."""

@@ -28,8 +28,8 @@ class Encroachment(NamedTuple):
 
 def gaps(grid: Grid, measured: Flags) -> Iterator[Gap]:
     """For the rated branches in service. `measured` has shape (2, n)."""
-    has_volts, scales = (grid.buses.base_kv[grid.branches.buses] > 0).all(axis=0), Scales(grid)
-    seen, closed = measured.all(axis=0) & has_volts, grid.point.branch_closed
+    has_volts, scales = grid.buses.base_kv[grid.branches.buses].min(axis=0) > 0, Scales(grid)
+    seen, closed = measured[0] & measured[1] & has_volts, grid.point.branch_closed
     for row in np.flatnonzero(closed & np.isfinite(grid.rating_pu).any(axis=0)).tolist():
         if not has_volts[row]:
             yield Gap(row, True, "a base voltage in the model")

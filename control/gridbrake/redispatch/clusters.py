@@ -61,7 +61,7 @@ def cluster(levers: Levers, sensitivity: Floats, needed_mw: float) -> Clusters:
     kind = np.unique(kinds, axis=0, return_inverse=True)[1].ravel()
     group = np.zeros(len(levers), np.intp)
     for members in (np.flatnonzero(kind == each) for each in range(kind.max(initial=-1) + 1)):
-        labels = np.arange(1, len(members) + 1)
+        labels = np.arange(1, len(members) + 1, dtype=np.int32)
         if len(members) > 1 and settings.cluster_distance > 0:
             labels = fcluster(complete(vectors[members]), settings.cluster_distance, "distance")
         group[members] = group.max() + labels

@@ -32,9 +32,10 @@ class _Model:
             every[stop - size : stop] for size, stop in zip(sizes, np.cumsum(sizes), strict=True)
         )
         self.ends = ends = grid.branches.buses[:, live]
+        imag = self.imag.astype(complex)
         self.power = [
             _scaled(network.self_pu[side, live].conj(), self.square[ends[side]])
-            + _scaled(network.mutual_pu[side, live].conj(), self.real + turn * self.imag)
+            + _scaled(network.mutual_pu[side, live].conj(), self.real + imag * turn)
             for side, turn in enumerate((1j, -1j))
         ]
         own_pu = network.admittance.diagonal()
@@ -52,7 +53,7 @@ def cone_amounts(levers: Levers, near: Verdict) -> Floats:
     start, end = model.square[model.ends[0]], model.square[model.ends[1]]
     voltage_pu = flow.end_voltage_pu[:, model.live]
     product = voltage_pu[0] * voltage_pu[1].conj()
-    turned = _scaled(1 / product, model.real + 1j * model.imag)
+    turned = _scaled(1 / product, model.real + model.imag.astype(complex) * 1j)
     slack = _scaled(0.5 / np.abs(voltage_pu[0]) ** 2, start) - turned.real
     slack += _scaled(0.5 / np.abs(voltage_pu[1]) ** 2, end)
     stiffness = np.abs(flow.network.mutual_pu[0, model.live])

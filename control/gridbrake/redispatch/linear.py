@@ -67,7 +67,7 @@ class LinearModel:
         if (most_mw := levers.problem.most_total_shed_mw) < np.inf:
             shed_mw = float(levers.sheds @ centre.pull_mw)  # rounding may have passed the cap
             self.add_outside_rows(
-                1.0 * levers.sheds[None], np.array([max(most_mw, shed_mw)]), np.inf
+                levers.sheds[None].astype(float), np.array([max(most_mw, shed_mw)]), np.inf
             )
 
     def add_outside_rows(self, rows: Floats, limits: Floats, penalty: float) -> None:

@@ -67,7 +67,7 @@ class Snapshot:
         width = count if counted is None else 2 * count
         fixed = np.vstack([levers.balance, self.rows])
         rows = [np.pad(fixed, ((0, 0), (0, width - count))), *(row[None] for row, _ in caps)]
-        upper = [np.zeros(len(levers.balance)), self.limits, [cap for _, cap in caps]]
+        upper = [np.zeros(len(levers.balance)), self.limits, np.array([cap for _, cap in caps])]
         if counted is not None:
             rows.append(np.hstack([np.eye(count), -np.diag(self.most_mw)])[counted > 0])
             upper.append(np.zeros(len(rows[-1])))

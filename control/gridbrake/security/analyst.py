@@ -53,7 +53,7 @@ class Analyst:
     def securable(self, flow: Flow) -> list[Outage]:
         """The default list to secure: the branch outages that split nothing."""
         screen = self._screen(flow)
-        return [each for each in single_outages(flow, ("branch",)) if not screen.splits(each)]
+        return [each for each in single_outages(flow, ["branch"]) if not screen.splits(each)]
 
     def screen(
         self,

@@ -27,7 +27,8 @@ class Sample:
 class Layout:
     def __init__(self, configuration: Configuration) -> None:
         self.configuration, self._size = configuration, 0
-        stats, starts, owners = [], [], []
+        starts: list[int] = []
+        stats, owners = [], []
         for number, station in enumerate(configuration.stations):
             stats.append(self._size)
             width, count = 8 if station.is_float else 4, len(station.phasors)

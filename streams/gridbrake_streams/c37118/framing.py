@@ -48,7 +48,8 @@ class Framer:
 
     def feed(self, data: bytes, *, final: bool = False) -> list[Frame]:
         """`final` says that no more will come, as at the end of a datagram or a file."""
-        buffer, at, frames = self._buffer + data, 0, []
+        frames: list[Frame] = []
+        buffer, at = self._buffer + data, 0
         while (start := buffer.find(_SYNC, at)) >= 0:
             self.skipped_bytes += start - at
             at = start

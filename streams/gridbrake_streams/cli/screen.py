@@ -3,11 +3,12 @@
 import argparse
 import time
 from pathlib import Path
+from typing import Final
 
 from gridbrake_streams.cli import options
 
 SUMMARY = "rank every outage by its overloads; with --secure, find the dispatch that survives them"
-_KINDS = ("branch", "unit", "bus")
+_KINDS: Final = ("branch", "unit", "bus")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -64,7 +64,8 @@ def exact_front(snapshot: Snapshot) -> Floats:
         raise NoChoiceError("its linear model has no plan")
     best = snapshot.minimise(harm[: len(levers)], [])
     floor = scores(levers, (fewest if best is None else best)[None])[0, 1:]
-    least, front = int(scores(levers, fewest[None])[0, 0]), []
+    least = int(scores(levers, fewest[None])[0, 0])
+    front: list[Floats] = []
     for most in range(least, least + _MOST_STEPS):
         if (pull_mw := snapshot.minimise(harm, [(nodes, most + 0.5)], counted)) is None:
             continue
@@ -94,7 +95,7 @@ def _screened(levers: Levers) -> Flags:
 
 
 def _shed_weight(levers: Levers) -> Floats:
-    return levers.sheds * levers.weight / levers.weight[levers.sheds].min(initial=np.inf)
+    return levers.sheds * levers.weight / float(levers.weight[levers.sheds].min(initial=np.inf))
 
 
 def _most_satisfying(front: Floats) -> int:
