@@ -21,7 +21,7 @@ from gridbrake_streams.cli import (
     watch,
 )
 
-COMMANDS = (demo, solve, screen, replay, screen, serve, check, topics, simulate, pmu, watch)
+COMMANDS = (demo, solve, screen, replay, serve, check, topics, simulate, pmu, watch)
 BAD_INPUT = 2
 # What a shell reports for a process ended by SIGINT or SIGPIPE.
 INTERRUPTED, BROKEN_PIPE = 130, 141
