@@ -46,7 +46,7 @@ class RealTimeGrid:
         self._repeat_after_s = repeat_after_s
         self._grid = SimulatedGrid(net, scenario)
         self._inbox: deque[tuple[bytes, str]] = deque()
-        self._round_frame = self._active_frame = 0
+        self._round_frame = self._active_frame = self._solved_frame = 0
         self._held: set[str] = set()
 
     def receive(self, raw: bytes, instance: str) -> None:
@@ -89,7 +89,9 @@ class RealTimeGrid:
 
     def _step(self, frame: int, now: float) -> list[Event]:
         events: list[Event] = []
-        if self._repeat_after_s is not None and self._rested_s(frame) > self._repeat_after_s:
+        # Only solved frames count as rest, or a slow step would end a round before its outage.
+        rested_s, self._solved_frame = self._rested_s(self._solved_frame), frame
+        if self._repeat_after_s is not None and rested_s > self._repeat_after_s:
             events += self._restore(frame, now)
         grid, summary = self._grid, self.summary
         while self._inbox:

@@ -167,15 +167,17 @@ def test_twin_units_move_together_in_proportion_to_headroom():
     plan = Planner(grid, PlanSettings(strategy="clustered", target_percent=100)).plan(point)
     moves = {action.element: action.to_mw - action.from_mw for action in plan.actions}
     move_mw = np.array([moves.get(unit, 0.0) for unit in grid.units.ids])
-    room_mw = np.where(move_mw > 0, grid.units.max_mw, grid.units.min_mw) - grid.point.unit_mw
     twins = [
         (one, other)
         for one, other in itertools.permutations(range(len(move_mw)), 2)
         if grid.units.bus[one] == grid.units.bus[other] and move_mw[one]
-        if not grid.units.is_reference[one]
+        if not grid.units.is_reference[[one, other]].any()
     ]
     assert plan.strategy == "clustered" and twins
     for one, other in twins:
+        room_mw = (
+            grid.units.max_mw if move_mw[one] > 0 else grid.units.min_mw
+        ) - grid.point.unit_mw
         assert move_mw[other] == pytest.approx(
             move_mw[one] * room_mw[other] / room_mw[one], abs=0.01
         )

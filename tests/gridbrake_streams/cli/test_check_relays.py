@@ -35,7 +35,8 @@ def test_zone_3_agrees_with_the_simulated_relays():
     expected = np.zeros(len(branches), bool)
     for row in range(len(branches)):
         flow = power_flow.solve_survivors(grid.point.switched("branch", [row], closed=False), base)
-        expected |= in_zone3(flow.end_voltage_pu, flow.current_pu, reach_pu).any(axis=0)
+        if flow is not None:
+            expected |= in_zone3(flow.end_voltage_pu, flow.current_pu, reach_pu).any(axis=0)
     expected &= ~in_zone3(base.end_voltage_pu, base.current_pu, reach_pu).any(axis=0)
     found = {each.row for each in encroachments(power_flow, base)[0] if each.in_zone3}
     assert found == set(np.flatnonzero(expected)) != set()

@@ -80,7 +80,7 @@ def test_it_publishes_what_replay_prints_and_releases_on_stopping(grid, transfer
         "line:15",
     }
     assert sorted(bench.in_order[: len(replayed)]) == sorted(replayed)
-    assert set(bench.channels) == {"blocks", "commands", "alerts"}
+    assert set(bench.channels) == {"blocks", "commands", "alerts", "traces"}
 
 
 def test_advisory_mode_reaches_no_channel_that_actuators_read(grid, transfer):
