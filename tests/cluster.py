@@ -28,6 +28,7 @@ CHANNELS = (
     "traces",
     "checkpoints",
     "margins",
+    "schedules",
     "advisory-commands",
 )
 

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import msgspec
 
+from gridbrake.commitment.schedule import Schedule
 from gridbrake.events import Event
 from gridbrake.outputs import Alert, Block, Command, Margins
 from gridbrake_streams.config.model import Config
@@ -18,6 +19,7 @@ TYPES: dict[str, object] = {
     "command": Command,
     "alert": Alert,
     "margins": Margins,
+    "schedule": Schedule,
     "rejected": Rejected,
     "trace": Trace,
     "settings": Config,

@@ -28,13 +28,19 @@ _LOAD_COLUMNS: _Columns = {
     "priority": (0, 100, ("priority",)),
 }
 COLUMNS = tuple(_UNIT_COLUMNS | _LOAD_COLUMNS)
+# Only unit commitment reads these.
+DAY_AHEAD_COLUMNS = (
+    *("energy_price", "energy_price_at_max", "no_load_cost", "start_cost", "stop_cost"),
+    *("min_up_h", "min_down_h", "start_limit_mw", "stop_limit_mw"),
+    *("initial_h", "initial_mw", "must_run"),
+)
 
 
 def apply_unit_table(grid: Grid, path: Path) -> Grid:
     """A blank cell keeps the model's value. A unit that is listed may be moved."""
     units, loads = _copies(grid.units, _UNIT_COLUMNS), _copies(grid.loads, _LOAD_COLUMNS)
     movable = grid.units.movable.copy()
-    for element, row in element_rows(grid, path, COLUMNS, ("unit", "load")):
+    for element, row in element_rows(grid, path, COLUMNS + DAY_AHEAD_COLUMNS, ("unit", "load")):
         rows = list(element.rows)
         if element.kind == "load":
             _apply(row, "load", _LOAD_COLUMNS, loads, rows)

@@ -10,6 +10,7 @@ from collections.abc import Sequence
 from gridbrake.errors import InputError
 from gridbrake_streams.cli import (
     check,
+    commit,
     demo,
     pmu,
     replay,
@@ -21,7 +22,7 @@ from gridbrake_streams.cli import (
     watch,
 )
 
-COMMANDS = (demo, solve, screen, replay, serve, check, topics, simulate, pmu, watch)
+COMMANDS = (demo, solve, screen, commit, replay, serve, check, topics, simulate, pmu, watch)
 BAD_INPUT = 2
 # What a shell reports for a process ended by SIGINT or SIGPIPE.
 INTERRUPTED, BROKEN_PIPE = 130, 141

@@ -31,6 +31,7 @@ def _checked(
 count = _checked(int, lambda value: value >= 1, "a whole number of 1 or more")
 port = _checked(int, lambda value: 0 <= value <= 65535, "a port from 0 to 65535")
 seconds = _checked(float, lambda value: 0 <= value < math.inf, "a time in seconds, 0 or more")
+share = _checked(float, lambda value: 0 <= value < 1, "a share from 0 to under 1")
 percent = _checked(lambda text: float(text.removesuffix("%")), math.isfinite, "a percentage")
 
 

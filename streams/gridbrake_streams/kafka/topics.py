@@ -30,6 +30,7 @@ TOPICS: dict[str, Mapping[str, object]] = {
     "advisory-commands": _COMMANDS,
     "alerts": {"retention.ms": 365 * _DAY_MS},
     "margins": {"retention.ms": 7 * _DAY_MS, **_LARGE},
+    "schedules": _COMMANDS,
     "rejected": {"retention.ms": 7 * _DAY_MS, **_LARGE},
     "traces": {"retention.ms": 365 * _DAY_MS, **_LARGE},
     # Only closed segments are compacted, and a starting worker reads whatever is left.

@@ -17,3 +17,10 @@ def progress_bar(unit: str) -> Iterator[Callable[[int, int], None]]:
             bar.update(done - bar.n)
 
         yield show
+
+
+@contextmanager
+def status_line() -> Iterator[Callable[[str], None]]:
+    """For work of unknown length. Gives a function to call with what is being done."""
+    with tqdm(bar_format="{elapsed} {desc}", disable=None, leave=False) as line:
+        yield line.set_description_str

@@ -1,0 +1,100 @@
+"""The day as a programme, to which flow limits are added as they are wanted."""
+
+from math import inf
+
+import numpy as np
+
+from gridbrake.arrays import Flags, Floats, Indices
+from gridbrake.commitment.factors import Case, Factors
+from gridbrake.commitment.instance import Instance
+from gridbrake.commitment.programme import NO_COLUMN, Programme, Term
+from gridbrake.commitment.thermal_rows import ThermalColumns
+
+_TOLERANCE_MW = 1e-4
+
+
+class Model:
+    """An elastic model has no costs and no hard system limits: it passes them by the least MW."""
+
+    def __init__(self, instance: Instance, factors: Factors, *, elastic: bool = False) -> None:
+        self.instance, self._factors, self._elastic = instance, factors, elastic
+        self.programme = programme = Programme()
+        steps, share = instance.steps, float(not elastic)
+        self.thermals = [ThermalColumns(programme, unit, share) for unit in instance.thermals]
+        self.flexibles = [
+            programme.columns(steps, share * each.price, each.min_mw, each.max_mw)
+            for each in instance.flexibles
+        ]
+        self.shortages = {
+            bus: self._slack(instance.shortage_penalty, load_mw.clip(0), may_ease=False)
+            for bus, load_mw in enumerate(instance.load_mw)
+            if load_mw.max() > 0 and np.isfinite(instance.shortage_penalty).any()
+        }
+        self._buses = [each.bus for each in instance.thermals] + [f.bus for f in instance.flexibles]
+        self._buses += self.shortages
+        sources = [each.mw for each in self.thermals] + self.flexibles + [*self.shortages.values()]
+        self._sources = np.array(sources, np.intp).reshape(-1, steps)
+        demand_mw, hard = instance.load_mw.sum(axis=0), np.full(steps, inf)
+        # Dearer than passing a line's limit, so that a congested day blames the line.
+        imbalance: list[Term] = [(sign / 100, self._slack(hard, inf)) for sign in (1, -1)]
+        programme.rows(demand_mw, [*((1, each) for each in sources), *imbalance], demand_mw)
+        for reserve in instance.reserves:
+            held = [t.reserve[reserve.name] for t in self.thermals if reserve.name in t.reserve]
+            held.append(self._slack(reserve.penalty, inf))
+            programme.rows(reserve.amount_mw, [(1, each) for each in held], inf)
+        self._flow = np.full(instance.lines.penalty.shape, NO_COLUMN)
+        self._overflow = self._flow.copy()
+        self.limits_added = 0
+
+    def add_limits(self, case: Case, wanted: Flags, limit_mw: Floats) -> None:
+        """`wanted` has a row for each line and a column for each step."""
+        lines, steps = np.nonzero(wanted & np.isfinite(limit_mw))
+        self.limits_added += len(lines)
+        terms: list[Term] = [(1, self._flows(lines, steps))]
+        for out, shares in zip(case.out, case.shares.T, strict=True):
+            terms.append((shares[lines], self._flows(np.full(len(steps), out), steps)))
+        limits_mw, overflow = limit_mw[lines, steps], self._overflow[lines, steps]
+        if (overflow == NO_COLUMN).all():
+            self.programme.rows(-limits_mw, terms, limits_mw)
+        else:
+            self.programme.rows(-inf, [*terms, (-1, overflow)], limits_mw)
+            self.programme.rows(-limits_mw, [*terms, (1, overflow)], inf)
+
+    def worst_breaches(self, solution: Floats, among: Flags) -> Indices:
+        """For each line and step, the case that passes its limit furthest, or -1."""
+        factors = self._factors
+        flow_mw = factors.idle_mw + factors.of_bus[:, self._buses] @ solution[self._sources]
+        paid_mw = np.where(self._overflow == NO_COLUMN, 0, solution[self._overflow])
+        worst_mw, worst = paid_mw + _TOLERANCE_MW, np.full(flow_mw.shape, -1)
+        peak_mw = np.abs(flow_mw).max(axis=1)
+        least_mw = [case.limit_mw.min(axis=1) for case in factors.cases[:2]]
+        for at, case in enumerate(factors.cases):
+            reach_mw = peak_mw + np.abs(case.shares) @ peak_mw[case.out]
+            near = np.flatnonzero(among[at] & (reach_mw > least_mw[at > 0]))
+            after_mw = flow_mw[near] + case.shares[near] @ flow_mw[case.out]
+            excess_mw = np.abs(after_mw) - case.limit_mw[near]
+            worst[near] = np.where(excess_mw > worst_mw[near], at, worst[near])
+            worst_mw[near] = np.maximum(worst_mw[near], excess_mw)
+        return worst
+
+    def _slack(self, penalty: Floats, most_mw: Floats | float, *, may_ease: bool = True) -> Indices:
+        """Columns that pass a limit at its penalty, where it has one."""
+        hard = np.isinf(penalty)
+        cost = hard.astype(float) if self._elastic else np.where(hard, 0, penalty)
+        allowed = ~hard | (self._elastic and may_ease)
+        columns = np.full(len(penalty), NO_COLUMN)
+        most = np.full(len(penalty), most_mw)[allowed]
+        columns[allowed] = self.programme.columns(len(most), cost[allowed], 0, most)
+        return columns
+
+    def _flows(self, lines: Indices, steps: Indices) -> Indices:
+        """Columns for the intact grid's flows, each made when a limit first needs it."""
+        lacking = self._flow[lines, steps] == NO_COLUMN
+        if lacking.any():
+            line, step = np.unique([lines[lacking], steps[lacking]], axis=1)
+            self._flow[line, step] = flow = self.programme.columns(len(line), 0, -inf, inf)
+            self._overflow[line, step] = self._slack(self.instance.lines.penalty[line, step], inf)
+            values = np.c_[np.ones(len(line)), -self._factors.of_bus[np.ix_(line, self._buses)]]
+            idle_mw = self._factors.idle_mw[line, step]
+            self.programme.dense_rows(idle_mw, values, np.c_[flow, self._sources.T[step]], idle_mw)
+        return self._flow[lines, steps]

@@ -1,0 +1,46 @@
+"""A day's schedule, as it is printed and published."""
+
+from typing import Literal
+
+from msgspec import Struct
+
+Reduction = Literal["none", "bounds", "lazy"]
+
+
+class UnitSchedule(Struct, frozen=True):
+    name: str
+    on: list[bool]
+    mw: list[float]
+    reserve_mw: dict[str, list[float]]
+
+
+class Rows(Struct, frozen=True):
+    """Flow limits, counted once for each line, case and step, and what each reduction removed."""
+
+    total: int
+    parallel: int = 0
+    folded: int = 0
+    bounded: int = 0
+    mirrored: int = 0
+    used: int = 0
+
+
+class Schedule(Struct, frozen=True, kw_only=True, tag_field="type", tag="schedule"):
+    version: Literal[1] = 1
+    mode: Literal["advisory"] = "advisory"
+    grid: str
+    status: Literal["optimal", "time_limit"]
+    objective: float
+    gap: float | None  # None if the time ran out before any bound was proved
+    step_min: int
+    units: list[UnitSchedule]
+    flexible_mw: dict[str, list[float]]
+    shortage_mw: dict[str, list[float]]  # by bus, where there is any
+    rows: Rows
+    penalised: tuple[str, ...] = ()  # limits that the input lets it pass, at a price
+    ac_violations: tuple[str, ...] | None = None  # None where the input has no AC data
+    notes: tuple[str, ...] = ()
+
+
+class NoScheduleError(Exception):
+    """The day is infeasible, the time ran out, or the validator refused the result."""

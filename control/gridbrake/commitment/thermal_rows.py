@@ -1,0 +1,103 @@
+"""One thermal unit in the programme: its costs, minimum times and ramps."""
+
+from math import inf
+
+import numpy as np
+
+from gridbrake.arrays import Floats, Indices
+from gridbrake.commitment.instance import Thermal
+from gridbrake.commitment.programme import NO_COLUMN, Programme, Term
+
+
+class ThermalColumns:
+    def __init__(self, programme: Programme, unit: Thermal, price_share: float) -> None:
+        self._programme, self._unit, self._share = programme, unit, price_share
+        self._steps = steps = len(unit.forced)
+        self._first = np.arange(steps) == 0
+        can_switch = ~self._first | bool(unit.initial_steps)
+        low, high = self._allowed()
+        self.on = programme.binaries(steps, price_share * unit.curve_cost[0], low, high)
+        self._start = programme.columns(steps, price_share * unit.start_tiers[-1][1], 0, can_switch)
+        self._stop = programme.columns(steps, price_share * unit.stop_cost, 0, can_switch)
+        self.mw = programme.columns(steps, 0, 0, unit.curve_mw[-1])
+        self.reserve = {name: programme.columns(steps, 0, 0, inf) for name in unit.reserves}
+        self._add_switching()
+        self._add_curve()
+        self._add_warm_starts()
+        self._add_ramps()
+
+    def _allowed(self) -> tuple[Floats, Floats]:
+        unit, step = self._unit, np.arange(self._steps)
+        stays_on = step < unit.min_up_steps - unit.initial_steps
+        stays_on |= self._first & (unit.initial_mw > unit.stop_limit_mw)
+        stays_off = step < unit.min_down_steps + unit.initial_steps
+        on = (unit.forced == 1) | (stays_on & (unit.initial_steps > 0))
+        off = (unit.forced == 0) | (stays_off & (unit.initial_steps < 0))
+        return on.astype(float), 1 - off.astype(float)
+
+    def _window(self, columns: Indices, first: int, last: int, sign: float) -> list[Term]:
+        return [(sign, _earlier(columns, lag)) for lag in range(first, min(last, self._steps))]
+
+    def _add_switching(self) -> None:
+        rows, unit, on = self._programme.rows, self._unit, self.on
+        was_on = self._first * (unit.initial_steps > 0)
+        change: list[Term] = [(1, on), (-1, _earlier(on, 1)), (-1, self._start), (1, self._stop)]
+        rows(was_on, change, self._first * (unit.initial_steps >= 0))
+        rows(-inf, [(-1, on), *self._window(self._start, 0, max(unit.min_up_steps, 1), 1)], 0)
+        rows(-inf, [(1, on), *self._window(self._stop, 0, max(unit.min_down_steps, 1), 1)], 1)
+
+    def _add_curve(self) -> None:
+        programme, unit, steps = self._programme, self._unit, self._steps
+        widths_mw = np.diff(unit.curve_mw, axis=0)
+        prices = np.diff(unit.curve_cost, axis=0) / np.where(widths_mw > 0, widths_mw, inf)
+        pieces = [programme.columns(steps, self._share * price, 0, inf) for price in prices]
+        filled: list[Term] = [(-1, piece) for piece in pieces]
+        programme.rows(0, [(1, self.mw), (-unit.curve_mw[0], self.on), *filled], 0)
+        dearest = np.maximum.accumulate(np.where(widths_mw > 0, prices, -inf), axis=0)
+        is_convex = not ((widths_mw > 0) & (prices < dearest - 1e-9)).any()
+        opened = self.on
+        for at, piece in enumerate(pieces):
+            if at and not is_convex:  # a cheaper piece must wait for the one before it to fill
+                before, opened = opened, programme.binaries(steps, 0, 0, 1)
+                programme.rows(0, [(1, pieces[at - 1]), (-widths_mw[at - 1], opened)], inf)
+                programme.rows(0, [(1, before), (-1, opened)], inf)
+            programme.rows(-inf, [(1, piece), (-widths_mw[at], opened)], 0)
+
+    def _add_warm_starts(self) -> None:
+        """A start costs the coldest tier, less a rebate if the unit stopped recently enough."""
+        programme, unit, rebates = self._programme, self._unit, list[Term]()
+        first_rest = np.arange(self._steps) - unit.initial_steps
+        for (_, cost), (ends, _) in zip(unit.start_tiers, unit.start_tiers[1:], strict=False):
+            saving = self._share * (cost - unit.start_tiers[-1][1])
+            rebates.append((1, programme.columns(self._steps, saving, 0, 1)))
+            was_warm = (first_rest < ends) & (unit.initial_steps < 0)
+            programme.rows(-inf, [rebates[-1], *self._window(self._stop, 1, ends, -1)], was_warm)
+        if rebates:
+            programme.rows(-inf, [(-1, self._start), *rebates], 0)
+
+    def _add_ramps(self) -> None:
+        rows, unit, on, mw = self._programme.rows, self._unit, self.on, self.mw
+        start, stop, low_mw, high_mw = self._start, self._stop, unit.curve_mw[0], unit.curve_mw[-1]
+        held: list[Term] = [(1, columns) for columns in self.reserve.values()]
+        start_cut_mw = (high_mw - unit.start_limit_mw).clip(0)
+        rows(-inf, [(1, mw), *held, (-high_mw, on), (start_cut_mw, start)], 0)
+        if (stop_cut_mw := (high_mw - unit.stop_limit_mw).clip(0)).any():
+            rows(-inf, [(1, mw), (-high_mw, on), (stop_cut_mw, _earlier(stop, -1))], 0)
+        most_mw = max(high_mw.max(), unit.initial_mw)
+        before_mw = self._first * (unit.initial_mw if unit.initial_steps else np.nan)
+        before_mw[1:] = 0
+        if (up_mw := unit.ramp_up_mw) < most_mw:
+            low_before_mw = np.append(0, low_mw[:-1])
+            leap_mw = min(unit.start_limit_mw, most_mw)
+            rise: list[Term] = [(1, mw), *held, (-1, _earlier(mw, 1)), (low_before_mw, stop)]
+            rise += [(-up_mw, on), (up_mw - leap_mw, start)]
+            rows(-inf, rise, np.nan_to_num(before_mw, nan=inf))
+        if (down_mw := unit.ramp_down_mw) < most_mw:
+            fall: list[Term] = [(-1, mw), (1, _earlier(mw, 1)), (-down_mw, on)]
+            fall += [(down_mw + low_mw, start), (-min(unit.stop_limit_mw, most_mw), stop)]
+            rows(-inf, fall, np.nan_to_num(-before_mw, nan=inf))
+
+
+def _earlier(columns: Indices, lag: int) -> Indices:
+    at = np.arange(len(columns)) - lag
+    return np.where((at >= 0) & (at < len(columns)), columns[at % len(columns)], NO_COLUMN)

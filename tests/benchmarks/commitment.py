@@ -1,0 +1,37 @@
+"""The figures of docs/commitment.md: python -m tests.benchmarks.commitment [GRID:REDUCTION…]"""
+
+import os
+import resource
+import sys
+import time
+from concurrent.futures import ProcessPoolExecutor
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+from gridbrake.commitment.solve import commit
+from tests.days import grid_day
+
+GAPS = {"case30": 1e-6, "case118": 1e-3, "case1354pegase": 1e-2}
+RUNS = [f"{name}:{way}" for name in ("case30", "case118") for way in ("none", "bounds", "lazy")]
+
+
+def measure(run):
+    name, reduction = run.split(":")
+    as_in_paper = name != "case1354pegase"
+    day = grid_day(name, doubled=as_in_paper, bus_outages=as_in_paper)
+    began = time.perf_counter()
+    schedule = commit(day, reduction, GAPS[name])
+    seconds, rows = time.perf_counter() - began, schedule.rows
+    peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    return (
+        f"| {name} | `{reduction}` | {rows.used:,} | {1 - rows.used / rows.total:.2%} "
+        f"| {schedule.objective:,.2f} | {schedule.gap:.3%} | {seconds:.1f} | {peak_mb:,.0f} |"
+        f" {rows}"
+    )
+
+
+if __name__ == "__main__":
+    print("| grid | reduction | rows | removed | objective | gap | s | peak MB |")
+    for run in sys.argv[1:] or [*RUNS, "case1354pegase:lazy"]:
+        with ProcessPoolExecutor(1) as fresh:  # so that each has its own peak
+            print(fresh.submit(measure, run).result(), flush=True)
