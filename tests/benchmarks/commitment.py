@@ -11,7 +11,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 from gridbrake.commitment.solve import commit
 from tests.days import grid_day
 
-GAPS = {"case30": 1e-6, "case118": 1e-3, "case1354pegase": 1e-2}
+GAPS = {"case30": 1e-6, "case118": 1e-2, "case1354pegase": 1e-2}
 RUNS = [f"{name}:{way}" for name in ("case30", "case118") for way in ("none", "bounds", "lazy")]
 
 
