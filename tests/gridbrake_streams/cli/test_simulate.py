@@ -56,7 +56,7 @@ def test_serve_stops_the_demos_cascade_and_the_recording_replays(example, tmp_pa
     watched = run("watch", *example, *words)
     replayed = run("replay", "case39", events, "--units", units, "--mode", "armed")
     live, again = (
-        [line for line in map(json.loads, done.stdout.splitlines()) if line["type"] == "command"]
+        [m for m in map(json.loads, done.stdout.splitlines()) if m.get("purpose") == "corrective"]
         for done in (watched, replayed)
     )
     assert len(live) == 1
