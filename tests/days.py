@@ -42,7 +42,7 @@ def thermal(name, bus, max_mw, steps, random):
     )
 
 
-def day(name, lines, load_mw, units, reference, *, bus_outages, floor_quantile=0.75):
+def day(name, lines, load_mw, units, reference, *, bus_outages, floor_quantile=0.9):
     """Limits are the least that let all units run at an equal share, but never under a floor."""
     steps, buses = load_mw.shape[1], tuple(f"bus {n}" for n in range(len(load_mw)))
     hard = np.full(steps, inf)

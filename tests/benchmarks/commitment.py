@@ -19,9 +19,9 @@ def measure(run):
     name, reduction = run.split(":")
     as_in_paper = name != "case1354pegase"
     day = grid_day(name, doubled=as_in_paper, bus_outages=as_in_paper)
-    began = time.perf_counter()
+    began = time.process_time()
     schedule = commit(day, reduction, GAPS[name])
-    seconds, rows = time.perf_counter() - began, schedule.rows
+    seconds, rows = time.process_time() - began, schedule.rows
     peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
     return (
         f"| {name} | `{reduction}` | {rows.used:,} | {1 - rows.used / rows.total:.2%} "
@@ -31,7 +31,7 @@ def measure(run):
 
 
 if __name__ == "__main__":
-    print("| grid | reduction | rows | removed | objective | gap | s | peak MB |")
+    print("| grid | reduction | rows | removed | objective | gap | CPU s | peak MB |")
     for run in sys.argv[1:] or [*RUNS, "case1354pegase:lazy"]:
         with ProcessPoolExecutor(1) as fresh:  # so that each has its own peak
             print(fresh.submit(measure, run).result(), flush=True)

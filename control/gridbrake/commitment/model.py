@@ -11,6 +11,7 @@ from gridbrake.commitment.programme import NO_COLUMN, Programme, Term
 from gridbrake.commitment.thermal_rows import ThermalColumns
 
 _TOLERANCE_MW = 1e-4
+_LINES_A_ROUND = 5  # relieving the worst relieves most of the others too
 
 
 class Model:
@@ -53,15 +54,43 @@ class Model:
         terms: list[Term] = [(1, self._flows(lines, steps))]
         for out, shares in zip(case.out, case.shares.T, strict=True):
             terms.append((shares[lines], self._flows(np.full(len(steps), out), steps)))
-        limits_mw, overflow = limit_mw[lines, steps], self._overflow[lines, steps]
+        values = np.array([np.full(len(lines), value) for value, _ in terms]).T
+        columns = np.array([each for _, each in terms]).T
+        self._limit(lines, steps, values, columns, 0.0, limit_mw[lines, steps])
+
+    def add_lone_limits(self, case: Case, wanted: Flags) -> None:
+        """Straight on the units' output, which is leaner where few limits share their flows."""
+        (lines, steps), factors = np.nonzero(wanted), self._factors
+        self.limits_added += len(lines)
+        shares = case.shares[lines]
+        values = (factors.of_bus[lines] + shares @ factors.of_bus[case.out])[:, self._buses]
+        idle_mw = factors.idle_mw[lines, steps]
+        idle_mw = idle_mw + (shares * factors.idle_mw[case.out][:, steps].T).sum(axis=1)
+        columns = self._sources.T[steps]
+        self._limit(lines, steps, values, columns, idle_mw, case.limit_mw[lines, steps])
+
+    def _limit(
+        self,
+        lines: Indices,
+        steps: Indices,
+        values: Floats,
+        columns: Indices,
+        idle_mw: Floats | float,
+        limit_mw: Floats,
+    ) -> None:
+        new = self._overflow[lines, steps] == NO_COLUMN
+        places = lines[new], steps[new]
+        self._overflow[places] = self._slack(self.instance.lines.penalty[places], inf)
+        overflow, rows = self._overflow[lines, steps], self.programme.dense_rows
         if (overflow == NO_COLUMN).all():
-            self.programme.rows(-limits_mw, terms, limits_mw)
+            rows(-limit_mw - idle_mw, values, columns, limit_mw - idle_mw)
         else:
-            self.programme.rows(-inf, [*terms, (-1, overflow)], limits_mw)
-            self.programme.rows(-limits_mw, [*terms, (1, overflow)], inf)
+            ones, columns = np.ones(len(lines)), np.c_[columns, overflow]
+            rows(-inf, np.c_[values, -ones], columns, limit_mw - idle_mw)
+            rows(-limit_mw - idle_mw, np.c_[values, ones], columns, inf)
 
     def worst_breaches(self, solution: Floats, among: Flags) -> Indices:
-        """For each line and step, the case that passes its limit furthest, or -1."""
+        """For each step's few worst lines, the case that passes the limit furthest; else -1."""
         factors = self._factors
         flow_mw = factors.idle_mw + factors.of_bus[:, self._buses] @ solution[self._sources]
         paid_mw = np.where(self._overflow == NO_COLUMN, 0, solution[self._overflow])
@@ -75,7 +104,8 @@ class Model:
             excess_mw = np.abs(after_mw) - case.limit_mw[near]
             worst[near] = np.where(excess_mw > worst_mw[near], at, worst[near])
             worst_mw[near] = np.maximum(worst_mw[near], excess_mw)
-        return worst
+        ranks = np.argsort(np.argsort(paid_mw - worst_mw, axis=0), axis=0)
+        return np.where(ranks < _LINES_A_ROUND, worst, -1)
 
     def _slack(self, penalty: Floats, most_mw: Floats | float, *, may_ease: bool = True) -> Indices:
         """Columns that pass a limit at its penalty, where it has one."""
@@ -93,7 +123,6 @@ class Model:
         if lacking.any():
             line, step = np.unique([lines[lacking], steps[lacking]], axis=1)
             self._flow[line, step] = flow = self.programme.columns(len(line), 0, -inf, inf)
-            self._overflow[line, step] = self._slack(self.instance.lines.penalty[line, step], inf)
             values = np.c_[np.ones(len(line)), -self._factors.of_bus[np.ix_(line, self._buses)]]
             idle_mw = self._factors.idle_mw[line, step]
             self.programme.dense_rows(idle_mw, values, np.c_[flow, self._sources.T[step]], idle_mw)

@@ -16,6 +16,8 @@ class Programme:
     def __init__(self) -> None:
         self.solver: Any = highspy.Highs()  # type: ignore[no-untyped-call]
         self.solver.setOptionValue("output_flag", False)
+        # Devex, since steepest-edge weights would be computed anew for each batch of rows.
+        self.solver.setOptionValue("simplex_dual_edge_weight_strategy", 1)
         self._binaries: list[tuple[Indices, Floats, Floats]] = []
         self._rows: list[tuple[Floats, Floats, Indices, Indices, Floats]] = []
 

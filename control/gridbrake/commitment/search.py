@@ -37,9 +37,8 @@ class Search:
             return inf
         return max(self.objective - self.bound, 0.0) / max(abs(self.objective), 1e-9)
 
-    def add_kept(self, count: int) -> None:
-        """The limits that the reduction kept, of the first `count` cases."""
-        for at, case in enumerate(self._cases[:count]):
+    def add_kept(self) -> None:
+        for at, case in enumerate(self._cases):
             limit_mw = case.limit_mw if at else self._reduced.base_limit_mw
             self.model.add_limits(case, self._reduced.kept[at, :, None], limit_mw)
 
@@ -95,7 +94,7 @@ class Search:
                     worst[line, step] = -1  # only the solver's tolerance is left
                 self._added.add(key)
             for at in np.unique(worst[worst >= 0]):
-                self.model.add_limits(self._cases[at], worst == at, self._cases[at].limit_mw)
+                self.model.add_lone_limits(self._cases[at], worst == at)
             if (worst >= 0).any():
                 return True
         return False

@@ -32,7 +32,7 @@ def commit(
     reduced = (unreduced if reduction == "none" else reduce)(instance.lines, factors.cases)
     search = Search(Model(instance, factors), factors.cases, reduced, seconds_left, progress)
     if reduction != "lazy":
-        search.add_kept(len(factors.cases))
+        search.add_kept()
     search.run(gap, lazily=reduction == "lazy")
     if search.infeasible:
         eased = Model(instance, factors, elastic=True)

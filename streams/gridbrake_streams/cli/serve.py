@@ -24,7 +24,7 @@ def run(args: argparse.Namespace) -> int:
 
     from gridbrake_streams.config.load import load_config
     from gridbrake_streams.kafka.health import Health
-    from gridbrake_streams.kafka.topics import create_topics
+    from gridbrake_streams.kafka.topics import TOPICS, create_topics
     from gridbrake_streams.kafka.worker import Worker
     from gridbrake_streams.logs import log_as_json
     from gridbrake_streams.service.http import serving
@@ -49,7 +49,7 @@ def run(args: argparse.Namespace) -> int:
     with serving(metrics, host, port, live=health.live, ready=health.ready) as address:
         log.info("starting", extra={"http": address, "mode": config.controller.mode})
         grids = {grid_id: grid.load() for grid_id, grid in config.grids.items()}
-        create_topics(config.kafka)
+        create_topics(config.kafka, [name for name in TOPICS if name != "schedules"])
         sys.setswitchinterval(_SWITCH_INTERVAL_S)
         try:
             asyncio.run(work())
