@@ -26,7 +26,7 @@ class Rows(Struct, frozen=True):
 
 
 class Schedule(Struct, frozen=True, kw_only=True, tag_field="type", tag="schedule"):
-    version: Literal[1] = 1
+    schema: Literal[1] = 1
     mode: Literal["advisory"] = "advisory"
     grid: str
     status: Literal["optimal", "time_limit"]
