@@ -132,6 +132,11 @@ def explained(kafka: KafkaSettings) -> Iterator[None]:
                 f"{place} refused the credentials of user {kafka.username}; "
                 "check kafka.username, kafka.password and kafka.mechanism"
             ) from None
+        if kafka.username and "disconnected" in cause:  # a broker may hang up before it says why
+            raise InputError(
+                f"{place} hung up, and may have refused the credentials of user {kafka.username}; "
+                "check kafka.username, kafka.password, kafka.mechanism and kafka.tls"
+            ) from None
         raise InputError(
             f"{place} cannot be reached, or refused the connection ({cause}); "
             "check that it runs, and kafka.servers, kafka.tls and kafka.username"
