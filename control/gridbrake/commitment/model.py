@@ -7,7 +7,7 @@ import numpy as np
 from gridbrake.arrays import Flags, Floats, Indices
 from gridbrake.commitment.factors import Case, Factors
 from gridbrake.commitment.instance import Instance
-from gridbrake.commitment.programme import NO_COLUMN, Programme, Term
+from gridbrake.commitment.programme import NO_COLUMN, Programme, Term, stacked
 from gridbrake.commitment.thermal_rows import ThermalColumns
 
 _TOLERANCE_MW = 1e-4
@@ -54,9 +54,7 @@ class Model:
         terms: list[Term] = [(1, self._flows(lines, steps))]
         for out, shares in zip(case.out, case.shares.T, strict=True):
             terms.append((shares[lines], self._flows(np.full(len(steps), out), steps)))
-        values = np.array([np.full(len(lines), value) for value, _ in terms]).T
-        columns = np.array([each for _, each in terms]).T
-        self._limit(lines, steps, values, columns, 0.0, limit_mw[lines, steps])
+        self._limit(lines, steps, *stacked(terms), 0.0, limit_mw[lines, steps])
 
     def add_lone_limits(self, case: Case, wanted: Flags) -> None:
         """Straight on the units' output, which is leaner where few limits share their flows."""

@@ -32,9 +32,7 @@ class Programme:
         return columns
 
     def rows(self, low: ArrayLike, terms: list[Term], high: ArrayLike) -> None:
-        count = len(terms[0][1])
-        values = np.array([_spread(value, count) for value, _ in terms]).T
-        self.dense_rows(low, values, np.array([columns for _, columns in terms]).T, high)
+        self.dense_rows(low, *stacked(terms), high)
 
     def dense_rows(self, low: ArrayLike, values: Floats, columns: Indices, high: ArrayLike) -> None:
         used, count = (values != 0) & (columns != NO_COLUMN), len(values)
@@ -68,6 +66,12 @@ class Programme:
         if self.solver.getInfo().primal_solution_status != highspy.kSolutionStatusFeasible:
             return None
         return np.array(self.solver.getSolution().col_value)
+
+
+def stacked(terms: list[Term]) -> tuple[Floats, Indices]:
+    """Coefficients and columns, with a row for each row and a column for each term."""
+    values = np.array([_spread(value, len(columns)) for value, columns in terms])
+    return values.T, np.array([columns for _, columns in terms]).T
 
 
 def _spread(values: ArrayLike, count: int) -> Floats:
