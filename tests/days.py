@@ -6,7 +6,7 @@ from math import inf
 import numpy as np
 
 from gridbrake.commitment.grid_instance import (
-    _lines,
+    dc_lines,
     outages_of_buses,
     read_profile,
 )
@@ -73,7 +73,7 @@ def grid_day(name, *, doubled, bus_outages):
     grid, random, copies = case(name), np.random.default_rng(0), 1 + doubled
     share = read_profile(ROOT / "config/profile.example.csv").load_share
     islands = find_islands(grid, grid.point)
-    one = _lines(grid, islands, 24, None)
+    one = dc_lines(grid, islands, 24, None)
     columns = (one.buses, one.susceptance, one.shift_rad)
     lines = unrated(*(np.repeat(each, copies, axis=-1) for each in columns), 24)
     load_mw = np.bincount(grid.loads.bus, grid.point.load_mw, len(grid.buses))

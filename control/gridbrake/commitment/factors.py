@@ -12,6 +12,7 @@ from gridbrake.commitment.instance import Instance
 from gridbrake.errors import InputError
 
 _ROUNDING = 1e-9
+_NEARLY_SPLIT = 1e-2  # with less of a transfer going elsewhere, the formula magnifies rounding
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +49,17 @@ class Factors:
 
     def _case(self, out: Indices) -> Case:
         lines = self._instance.lines
-        shares, live = self._solve(out, self._incidence[out].T.toarray())
+        start, end = lines.buses[:, out]
+        across = self.of_bus[:, start] - self.of_bus[:, end]
+        elsewhere = np.eye(len(out)) - across[out]
+        if len(out) and np.linalg.svd(elsewhere, compute_uv=False).min() > _NEARLY_SPLIT:
+            shares, live = (
+                _rounded(across @ np.linalg.inv(elsewhere)),
+                np.ones(len(self._instance.buses), bool),
+            )
+            shares[out] = 0
+        else:
+            shares, live = self._solve(out, self._incidence[out].T.toarray())
         watched = live[lines.buses[0]] & np.isfinite(lines.emergency_mw.min(axis=1))
         watched[out] = False
         return Case(out, shares, watched, lines.emergency_mw)
@@ -68,4 +79,8 @@ class Factors:
         except RuntimeError:
             raise InputError(f"{self._instance.name}: the lines' susceptances cancel") from None
         flows = weighted @ (factor.solve(injections[free]) if factor else injections[free])
-        return np.where(np.abs(flows) > _ROUNDING, flows, 0.0), live
+        return _rounded(flows), live
+
+
+def _rounded(shares: Floats) -> Floats:
+    return np.where(np.abs(shares) > _ROUNDING, shares, 0.0)

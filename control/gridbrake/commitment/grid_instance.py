@@ -58,7 +58,7 @@ def grid_instance(
         )
         if live and name not in offered
     ]
-    lines = _lines(grid, islands, steps, emergency_percent)
+    lines = dc_lines(grid, islands, steps, emergency_percent)
     names = tuple(np.array(grid.buses.ids)[islands.bus_live].tolist())
     reference, bridges = int(place[grid.units.bus[islands.slacks[0]]]), Bridges(grid, islands)
     contingencies = [
@@ -96,7 +96,7 @@ def outages_of_buses(names: tuple[str, ...], reference: int, lines: Lines) -> li
     ]
 
 
-def _lines(grid: Grid, islands: Islands, steps: int, emergency_percent: float | None) -> Lines:
+def dc_lines(grid: Grid, islands: Islands, steps: int, emergency_percent: float | None) -> Lines:
     branches, live = grid.branches, islands.branch_live
     forward, backward = branches.mutual_pu[:, live]
     shift_rad = np.angle(forward / backward) / 2

@@ -10,15 +10,12 @@ from gridbrake.commitment.instance import Instance
 from gridbrake.commitment.programme import NO_COLUMN, Programme, Term, stacked
 from gridbrake.commitment.thermal_rows import ThermalColumns
 
-_TOLERANCE_MW = 1e-4
-_LINES_A_ROUND = 5  # relieving the worst relieves most of the others too
-
 
 class Model:
     """An elastic model has no costs and no hard system limits: it passes them by the least MW."""
 
     def __init__(self, instance: Instance, factors: Factors, *, elastic: bool = False) -> None:
-        self.instance, self._factors, self._elastic = instance, factors, elastic
+        self.instance, self.factors, self._elastic = instance, factors, elastic
         self.programme = programme = Programme()
         steps, share = instance.steps, float(not elastic)
         self.thermals = [ThermalColumns(programme, unit, share) for unit in instance.thermals]
@@ -58,7 +55,7 @@ class Model:
 
     def add_lone_limits(self, case: Case, wanted: Flags) -> None:
         """Straight on the units' output, which is leaner where few limits share their flows."""
-        (lines, steps), factors = np.nonzero(wanted), self._factors
+        (lines, steps), factors = np.nonzero(wanted), self.factors
         self.limits_added += len(lines)
         shares = case.shares[lines]
         values = (factors.of_bus[lines] + shares @ factors.of_bus[case.out])[:, self._buses]
@@ -87,23 +84,14 @@ class Model:
             rows(-inf, np.c_[values, -ones], columns, limit_mw - idle_mw)
             rows(-limit_mw - idle_mw, np.c_[values, ones], columns, inf)
 
-    def worst_breaches(self, solution: Floats, among: Flags) -> Indices:
-        """For each step's few worst lines, the case that passes the limit furthest; else -1."""
-        factors = self._factors
-        flow_mw = factors.idle_mw + factors.of_bus[:, self._buses] @ solution[self._sources]
-        paid_mw = np.where(self._overflow == NO_COLUMN, 0, solution[self._overflow])
-        worst_mw, worst = paid_mw + _TOLERANCE_MW, np.full(flow_mw.shape, -1)
-        peak_mw = np.abs(flow_mw).max(axis=1)
-        least_mw = [case.limit_mw.min(axis=1) for case in factors.cases[:2]]
-        for at, case in enumerate(factors.cases):
-            reach_mw = peak_mw + np.abs(case.shares) @ peak_mw[case.out]
-            near = np.flatnonzero(among[at] & (reach_mw > least_mw[at > 0]))
-            after_mw = flow_mw[near] + case.shares[near] @ flow_mw[case.out]
-            excess_mw = np.abs(after_mw) - case.limit_mw[near]
-            worst[near] = np.where(excess_mw > worst_mw[near], at, worst[near])
-            worst_mw[near] = np.maximum(worst_mw[near], excess_mw)
-        ranks = np.argsort(np.argsort(paid_mw - worst_mw, axis=0), axis=0)
-        return np.where(ranks < _LINES_A_ROUND, worst, -1)
+    def flow_mw(self, solution: Floats) -> Floats:
+        """In the intact grid."""
+        factors = self.factors
+        return factors.idle_mw + factors.of_bus[:, self._buses] @ solution[self._sources]
+
+    def overflow_mw(self, solution: Floats) -> Floats:
+        """What each line pays for passing its limits by."""
+        return np.where(self._overflow == NO_COLUMN, 0, solution[self._overflow])
 
     def _slack(self, penalty: Floats, most_mw: Floats | float, *, may_ease: bool = True) -> Indices:
         """Columns that pass a limit at its penalty, where it has one."""
@@ -121,7 +109,7 @@ class Model:
         if lacking.any():
             line, step = np.unique([lines[lacking], steps[lacking]], axis=1)
             self._flow[line, step] = flow = self.programme.columns(len(line), 0, -inf, inf)
-            values = np.c_[np.ones(len(line)), -self._factors.of_bus[np.ix_(line, self._buses)]]
-            idle_mw = self._factors.idle_mw[line, step]
+            values = np.c_[np.ones(len(line)), -self.factors.of_bus[np.ix_(line, self._buses)]]
+            idle_mw = self.factors.idle_mw[line, step]
             self.programme.dense_rows(idle_mw, values, np.c_[flow, self._sources.T[step]], idle_mw)
         return self._flow[lines, steps]

@@ -1,34 +1,51 @@
 """A mixed-integer programme in HiGHS, built from blocks of columns and rows."""
 
-from typing import Any
+from math import inf
+from typing import Any, NamedTuple
 
 import highspy
 import numpy as np
 from numpy.typing import ArrayLike
 
 from gridbrake.arrays import Floats, Indices
+from gridbrake.commitment.schedule import NoScheduleError
 
 NO_COLUMN = -1  # stands for 0 in a row
 Term = tuple[ArrayLike, Indices]  # coefficients and columns, one of each for every row
 
 
+_OPTIONS = {
+    "output_flag": False,
+    # Devex, since steepest-edge weights would be computed anew for each batch of rows.
+    "simplex_dual_edge_weight_strategy": 1,
+    "mip_lp_solver": "ipx",
+    # The search brings a schedule of its own, and these two would only delay the bound.
+    "mip_heuristic_run_feasibility_jump": False,
+    "mip_find_analytic_centre": False,
+}
+
+
+class Solution(NamedTuple):
+    values: Floats
+    cost: float
+
+
 class Programme:
     def __init__(self) -> None:
-        self.solver: Any = highspy.Highs()  # type: ignore[no-untyped-call]
-        self.solver.setOptionValue("output_flag", False)
-        # Devex, since steepest-edge weights would be computed anew for each batch of rows.
-        self.solver.setOptionValue("simplex_dual_edge_weight_strategy", 1)
-        self._binaries: list[tuple[Indices, Floats, Floats]] = []
+        self._solver: Any = highspy.Highs()  # type: ignore[no-untyped-call]
+        for name, value in _OPTIONS.items():
+            self._solver.setOptionValue(name, value)
+        self._binaries: list[tuple[Indices, Floats]] = []
         self._rows: list[tuple[Floats, Floats, Indices, Indices, Floats]] = []
 
     def columns(self, count: int, cost: ArrayLike, low: ArrayLike, high: ArrayLike) -> Indices:
-        first = self.solver.getNumCol()
-        self.solver.addCols(count, *(_spread(x, count) for x in (cost, low, high)), 0, [], [], [])
+        first = self._solver.getNumCol()
+        self._solver.addCols(count, *(_spread(x, count) for x in (cost, low, high)), 0, [], [], [])
         return np.arange(first, first + count)
 
     def binaries(self, count: int, cost: ArrayLike, low: ArrayLike, high: ArrayLike) -> Indices:
         columns = self.columns(count, cost, low, high)
-        self._binaries.append((columns, _spread(low, count), _spread(high, count)))
+        self._binaries.append((columns, np.array([_spread(low, count), _spread(high, count)])))
         return columns
 
     def rows(self, low: ArrayLike, terms: list[Term], high: ArrayLike) -> None:
@@ -41,31 +58,80 @@ class Programme:
             (_spread(low, count), _spread(high, count), sizes, columns[used], values[used])
         )
 
-    def solve(self, seconds: float, *, whole: bool, fixed: Floats | None = None) -> str:
-        """`fixed` is a solution whose binaries are to be kept. Returns HiGHS's status by name."""
+    def binary_columns(self) -> Indices:
+        return np.concatenate([np.zeros(0, np.intp), *(each for each, _ in self._binaries)])
+
+    def binary_bounds(self) -> Floats:
+        """The least and the most of each binary."""
+        return np.hstack([np.zeros((2, 0)), *(each for _, each in self._binaries)])
+
+    def binary_blocks(self) -> Indices:
+        """A label that the binaries which were made together share."""
+        return np.repeat(np.arange(len(self._binaries)), [len(each) for each, _ in self._binaries])
+
+    def relax(
+        self, seconds: float, bounds: Floats | None = None, *, afresh: bool = False
+    ) -> Solution | None:
+        """The optimum with the binaries anywhere within their bounds, if one is found in time.
+
+        Far from the last solution, presolve and an interior point method beat its basis.
+        """
+        self._load(bounds, whole=False)
+        if afresh:
+            self._solver.clearSolver()
+        # HiGHS times a linear programme from its first run, and a mixed one from this run.
+        limit_s = max(seconds, 0.0) + self._solver.getRunTime()
+        status = self._run(solver="ipx" if afresh else "choose", time_limit=limit_s)
+        return self._solution() if status == "kOptimal" else None
+
+    def branch(
+        self, seconds: float, gap: float, start: Solution | None, bounds: Floats | None = None
+    ) -> tuple[Solution | None, float]:
+        """The best whole solution found, and a bound on its cost: infinite if there is none."""
+        self._load(bounds, whole=True)
+        self._solver.clearSolver()
+        if start is not None:  # HiGHS completes it, since columns may have been added
+            columns = self.binary_columns()
+            self._solver.setSolution(len(columns), columns, start.values[columns].round())
+        limit_s = max(seconds, 0.0) + (0.0 if self._binaries else self._solver.getRunTime())
+        status = self._run(solver="choose", time_limit=limit_s, mip_rel_gap=gap)
+        if status in ("kInfeasible", "kUnboundedOrInfeasible"):
+            return None, inf
+        if status not in ("kOptimal", "kTimeLimit", "kModelEmpty"):
+            raise NoScheduleError(f"HiGHS stopped with the status {status[1:]}")
+        found = self._solution()
+        if self._binaries:
+            return found, self._solver.getInfo().mip_dual_bound
+        return found, found.cost if found and status == "kOptimal" else -inf
+
+    def _load(self, bounds: Floats | None, *, whole: bool) -> None:
         if self._rows:
             low, high, sizes, columns, values = map(np.concatenate, zip(*self._rows, strict=True))
             self._rows, starts = [], sizes.cumsum() - sizes
-            added = self.solver.addRows(len(low), low, high, len(values), starts, columns, values)
+            added = self._solver.addRows(len(low), low, high, len(values), starts, columns, values)
             if added == highspy.HighsStatus.kError:
-                return "kModelError"
-        if self._binaries:
-            columns, low, high = map(np.concatenate, zip(*self._binaries, strict=True))
-            if fixed is not None:
-                low = high = fixed[columns].round()
-            self.solver.changeColsBounds(len(columns), columns, low, high)
-            kinds = np.full(len(columns), whole, np.uint8)
-            self.solver.changeColsIntegrality(len(columns), columns, kinds)
-        # HiGHS times a linear programme from its first run, and a mixed one from this run.
-        spent_s = 0.0 if whole and self._binaries else self.solver.getRunTime()
-        self.solver.setOptionValue("time_limit", max(seconds, 0.0) + spent_s)
-        self.solver.run()
-        return str(self.solver.getModelStatus().name)
+                raise NoScheduleError("HiGHS refused the programme: a figure is out of its range")
+        columns, (low, high) = (
+            self.binary_columns(),
+            self.binary_bounds() if bounds is None else bounds,
+        )
+        self._solver.changeColsBounds(len(columns), columns, low, high)
+        kinds = np.full(len(columns), whole, np.uint8)
+        self._solver.changeColsIntegrality(len(columns), columns, kinds)
 
-    def solution(self) -> Floats | None:
-        if self.solver.getInfo().primal_solution_status != highspy.kSolutionStatusFeasible:
+    def _run(self, **options: object) -> str:
+        for name, value in options.items():
+            self._solver.setOptionValue(name, value)
+        self._solver.run()
+        return str(self._solver.getModelStatus().name)
+
+    def _solution(self) -> Solution | None:
+        info = self._solver.getInfo()
+        if info.primal_solution_status != highspy.kSolutionStatusFeasible:
             return None
-        return np.array(self.solver.getSolution().col_value)
+        return Solution(
+            np.array(self._solver.getSolution().col_value), info.objective_function_value
+        )
 
 
 def stacked(terms: list[Term]) -> tuple[Floats, Indices]:

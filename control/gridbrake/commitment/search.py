@@ -1,103 +1,102 @@
-"""Solving the model, and adding the flow limits that its solutions break until none is."""
+"""A first schedule by rounding the relaxation, then branch and bound until the gap is met."""
 
 from collections.abc import Callable
 from math import inf
 
 import numpy as np
 
-from gridbrake.arrays import Floats
-from gridbrake.commitment.factors import Case
+from gridbrake.arrays import Flags
+from gridbrake.commitment.limits import Limits
 from gridbrake.commitment.model import Model
+from gridbrake.commitment.programme import Solution
 from gridbrake.commitment.reduction import Reduced
-from gridbrake.commitment.schedule import NoScheduleError
 
 Progress = Callable[[str], None]
-_INFEASIBLE = ("kInfeasible", "kUnboundedOrInfeasible")
+_WHOLE = 1e-5
+_ROUNDED_SHARE = 0.35  # of the fractional binaries, in one step of a dive
+_FEW = 10  # so few are all rounded at once
+_MOST_POLISHED = 300
 
 
 class Search:
     def __init__(
-        self,
-        model: Model,
-        cases: list[Case],
-        reduced: Reduced,
-        seconds_left: Callable[[], float],
-        progress: Progress,
+        self, model: Model, reduced: Reduced, seconds_left: Callable[[], float], progress: Progress
     ) -> None:
-        self.model, self._cases, self._reduced = model, cases, reduced
+        self.model, self.limits = model, Limits(model, reduced)
         self._seconds_left, self._progress = seconds_left, progress
-        self._watched = np.array([case.watched for case in cases])
-        self._added: set[tuple[int, int, int]] = set()
-        self.best: Floats | None = None
-        self.objective, self.bound, self.infeasible = inf, -inf, False
+        self.best: Solution | None = None
+        self.bound = -inf
+
+    @property
+    def infeasible(self) -> bool:
+        return self.bound == inf
 
     @property
     def gap(self) -> float:
         if self.best is None:
             return inf
-        return max(self.objective - self.bound, 0.0) / max(abs(self.objective), 1e-9)
+        return max(self.best.cost - self.bound, 0.0) / max(abs(self.best.cost), 1e-9)
 
-    def add_kept(self) -> None:
-        for at, case in enumerate(self._cases):
-            limit_mw = case.limit_mw if at else self._reduced.base_limit_mw
-            self.model.add_limits(case, self._reduced.kept[at, :, None], limit_mw)
-
-    def run(self, gap: float, *, lazily: bool) -> None:
+    def run(self, gap: float) -> None:
         programme = self.model.programme
-        programme.solver.setOptionValue("mip_rel_gap", gap)
-        if lazily:  # the relaxation finds most of the limits that matter, far more cheaply
-            self._settle(None)
-        while self._seconds_left() > 0 and self.gap > gap + 1e-9 and not self.infeasible:
+        self._tell("relaxing")
+        if (relaxed := programme.relax(self._seconds_left(), afresh=True)) is not None:
+            self.bound = relaxed.cost
+            self._polish(self._dive(relaxed), gap)
+        while self._seconds_left() > 0 and self.gap > gap + 1e-9:
             self._tell("committing")
-            status = self._solve(self._seconds_left(), whole=True)
-            self.infeasible, info = status in _INFEASIBLE, programme.solver.getInfo()
-            if self.infeasible or (solution := programme.solution()) is None:
+            found, bound = programme.branch(self._seconds_left(), gap, self.best)
+            self.bound, limits_before = max(self.bound, bound), self.model.limits_added
+            if found is not None:
+                self._dive(found)
+            if self.model.limits_added == limits_before:
                 return
-            value = info.objective_function_value
-            self.bound = max(self.bound, info.mip_dual_bound if self.model.thermals else value)
-            if not self._add_breaches(solution):
-                self._offer(solution)
-                return
-            # The same commitment can often be dispatched securely, and be good enough.
-            if (repaired := self._settle(solution)) is not None:
-                self._offer(repaired)
 
-    def _offer(self, solution: Floats) -> None:
-        value = self.model.programme.solver.getInfo().objective_function_value
-        if value < self.objective:
-            self.best, self.objective = solution, value
+    def _dive(self, solution: Solution) -> list[Flags]:
+        """Commit the units nearest to on and solve again, until the schedule is whole and secure.
 
-    def _settle(self, fixed: Floats | None) -> Floats | None:
-        """The relaxation's secure dispatch, or one commitment's, which may outlast the time."""
+        Returns the binaries that were fractional at each step.
+        """
+        programme = self.model.programme
+        bounds, block, steps = programme.binary_bounds(), programme.binary_blocks(), []
         while True:
-            self._tell("finding limits" if fixed is None else "dispatching")
-            seconds = self._seconds_left() if fixed is None else inf
-            status = self._solve(seconds, whole=False, fixed=fixed)
-            if status != "kOptimal" or (solution := self.model.programme.solution()) is None:
-                return None
-            if not self._add_breaches(solution):
-                return solution
+            on = solution.values[programme.binary_columns()]
+            fractional = np.abs(on - on.round()) > _WHOLE
+            if not self.limits.add_broken(solution.values) and not fractional.any():
+                break
+            settled = ~np.isin(block, block[fractional])
+            bounds[:, settled] = on[settled].round()
+            if count := int(fractional.sum()):
+                steps.append(fractional)
+                least = np.quantile(on[fractional], 1 - _ROUNDED_SHARE if count > _FEW else 0)
+                bounds[0, on >= least * (1 - _WHOLE)] = 1
+            self._tell(f"rounding {count:,} commitments" if count else "dispatching")
+            # A whole commitment is worth its dispatch even after the time is up.
+            found = programme.relax(
+                self._seconds_left() if count else inf, bounds, afresh=count > 0
+            )
+            if found is None:  # a new limit may need a unit that had settled as off
+                bounds[1] = programme.binary_bounds()[1]
+                found = programme.relax(self._seconds_left(), bounds, afresh=True)
+            if found is None:
+                return steps
+            solution = found
+        if self.best is None or solution.cost < self.best.cost:
+            self.best = solution
+        return steps
 
-    def _solve(self, seconds: float, *, whole: bool, fixed: Floats | None = None) -> str:
-        status = self.model.programme.solve(seconds, whole=whole, fixed=fixed)
-        if whole and status not in ("kOptimal", "kTimeLimit", "kModelEmpty", *_INFEASIBLE):
-            raise NoScheduleError(f"HiGHS stopped with the status {status[1:]}")
-        return status
-
-    def _add_breaches(self, solution: Floats) -> bool:
-        # The reductions assume that no line passes its limit. Where a penalty lets one, or where
-        # a folded limit is broken, the limits that they removed come back here.
-        for among in (self._reduced.kept, self._watched):
-            worst = self.model.worst_breaches(solution, among)
-            for line, step in np.argwhere(worst >= 0).tolist():
-                if (key := (int(worst[line, step]), line, step)) in self._added:
-                    worst[line, step] = -1  # only the solver's tolerance is left
-                self._added.add(key)
-            for at in np.unique(worst[worst >= 0]):
-                self.model.add_lone_limits(self._cases[at], worst == at)
-            if (worst >= 0).any():
-                return True
-        return False
+    def _polish(self, steps: list[Flags], gap: float) -> None:
+        """A dive's last steps waste the most, so branch on the few binaries that they rounded."""
+        programme = self.model.programme
+        late = [fractional for fractional in steps if fractional.sum() <= _MOST_POLISHED]
+        if self.best is None or not late or self.gap <= gap:
+            return
+        self._tell("polishing")
+        kept = self.best.values[programme.binary_columns()].round()
+        bounds = np.where(np.any(late, axis=0), programme.binary_bounds(), kept)
+        found, _ = programme.branch(self._seconds_left(), max(gap / 8, 1e-3), self.best, bounds)
+        if found is not None:
+            self._dive(found)
 
     def _tell(self, doing: str) -> None:
         gap = "" if self.gap == inf else f", gap {self.gap:.2%}"

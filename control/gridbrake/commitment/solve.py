@@ -6,11 +6,11 @@ from math import inf, isfinite
 import numpy as np
 from msgspec.structs import replace
 
-from gridbrake.arrays import Floats, Indices
+from gridbrake.arrays import Indices
 from gridbrake.commitment.factors import Factors
 from gridbrake.commitment.instance import Instance
 from gridbrake.commitment.model import Model
-from gridbrake.commitment.programme import NO_COLUMN, Programme
+from gridbrake.commitment.programme import NO_COLUMN, Programme, Solution
 from gridbrake.commitment.reduction import reduce, unreduced
 from gridbrake.commitment.schedule import NoScheduleError, Reduction, Rows, Schedule, UnitSchedule
 from gridbrake.commitment.search import Progress, Search
@@ -30,14 +30,17 @@ def commit(
     progress("computing outage factors")
     factors = Factors(instance)
     reduced = (unreduced if reduction == "none" else reduce)(instance.lines, factors.cases)
-    search = Search(Model(instance, factors), factors.cases, reduced, seconds_left, progress)
-    if reduction != "lazy":
-        search.add_kept()
-    search.run(gap, lazily=reduction == "lazy")
+    search = Search(Model(instance, factors), reduced, seconds_left, progress)
+    if reduction == "lazy":
+        progress("finding the limits that bind")
+        search.limits.add_likely()
+    else:
+        search.limits.add_kept()
+    search.run(gap)
     if search.infeasible:
         eased = Model(instance, factors, elastic=True)
-        search = Search(eased, factors.cases, reduced, seconds_left, progress)
-        search.run(_DIAGNOSIS_GAP, lazily=True)
+        search = Search(eased, reduced, seconds_left, progress)
+        search.run(_DIAGNOSIS_GAP)
         raise NoScheduleError(f"the day is infeasible: {_blame(search, reduced.rows)}")
     if search.best is None:
         raise NoScheduleError("the time ran out before a secure schedule was found")
@@ -57,7 +60,7 @@ def _blame(eased: Search, rows: Rows) -> str:
         return "; ".join(broken[:3]) + more or "by less than the validator's tolerance"
     for unit in instance.thermals:
         ThermalColumns(alone := Programme(), unit, 0.0)
-        if alone.solve(inf, whole=True) != "kOptimal":
+        if alone.branch(inf, 0.0, None)[0] is None:
             first = instance.when(int(np.isfinite(unit.forced).argmax()))
             return (
                 f"{unit.name} cannot keep its initial state, minimum times and ramps "
@@ -66,9 +69,9 @@ def _blame(eased: Search, rows: Rows) -> str:
     return "the time ran out before the cause was found"
 
 
-def _schedule(search: Search, solution: Floats, rows: Rows, gap: float) -> Schedule:
+def _schedule(search: Search, solution: Solution, rows: Rows, gap: float) -> Schedule:
     def values(columns: Indices) -> list[float]:
-        padded = np.where(columns == NO_COLUMN, 0, solution[columns % len(solution)])
+        padded = np.where(columns == NO_COLUMN, 0, solution.values[columns])
         return [round(each, 6) + 0.0 for each in padded.tolist()]
 
     model, instance = search.model, search.model.instance
@@ -76,7 +79,7 @@ def _schedule(search: Search, solution: Floats, rows: Rows, gap: float) -> Sched
     return Schedule(
         grid=instance.name,
         status="optimal" if search.gap <= gap + 1e-6 else "time_limit",
-        objective=round(search.objective, 4),
+        objective=round(solution.cost, 4),
         gap=round(search.gap, 8) if isfinite(search.gap) else None,
         step_min=instance.step_min,
         units=[

@@ -50,14 +50,20 @@ class ThermalColumns:
         programme, unit, steps = self._programme, self._unit, self._steps
         widths_mw = np.diff(unit.curve_mw, axis=0)
         prices = np.diff(unit.curve_cost, axis=0) / np.where(widths_mw > 0, widths_mw, inf)
-        pieces = [programme.columns(steps, self._share * price, 0, inf) for price in prices]
-        filled: list[Term] = [(-1, piece) for piece in pieces]
-        programme.rows(0, [(1, self.mw), (-unit.curve_mw[0], self.on), *filled], 0)
         dearest = np.maximum.accumulate(np.where(widths_mw > 0, prices, -inf), axis=0)
-        is_convex = not ((widths_mw > 0) & (prices < dearest - 1e-9)).any()
+        output: list[Term] = [(1, self.mw), (-unit.curve_mw[0], self.on)]
+        if not ((widths_mw > 0) & (prices < dearest - 1e-9)).any():
+            # A blend of a convex curve's points is as tight as its pieces, in fewer rows.
+            costs = self._share * (unit.curve_cost[1:] - unit.curve_cost[0])
+            shares = [programme.columns(steps, cost, 0, 1) for cost in costs]
+            programme.rows(0, [*output, *zip(-widths_mw.cumsum(axis=0), shares, strict=True)], 0)
+            programme.rows(-inf, [(-1, self.on), *((1, share) for share in shares)], 0)
+            return
+        pieces = [programme.columns(steps, self._share * price, 0, inf) for price in prices]
+        programme.rows(0, [*output, *((-1, piece) for piece in pieces)], 0)
         opened = self.on
         for at, piece in enumerate(pieces):
-            if at and not is_convex:  # a cheaper piece must wait for the one before it to fill
+            if at:  # a cheaper piece must wait for the one before it to fill
                 before, opened = opened, programme.binaries(steps, 0, 0, 1)
                 programme.rows(0, [(1, pieces[at - 1]), (-widths_mw[at - 1], opened)], inf)
                 programme.rows(0, [(1, before), (-1, opened)], inf)

@@ -1,0 +1,85 @@
+"""Which flow limits a model is given: all that were kept, those likely to bind, or those broken."""
+
+from dataclasses import replace
+from math import inf
+
+import numpy as np
+
+from gridbrake.arrays import Flags, Floats, Indices
+from gridbrake.commitment.instance import Flexible, Thermal
+from gridbrake.commitment.model import Model
+from gridbrake.commitment.reduction import Reduced
+
+_TOLERANCE_MW = 1e-4
+_LINES_A_ROUND = 5  # relieving the worst relieves most of the others too
+_LIKELY_SHARE = 0.97
+
+
+class Limits:
+    def __init__(self, model: Model, reduced: Reduced) -> None:
+        self._model, self._reduced, self._cases = model, reduced, model.factors.cases
+        self._watched = np.array([case.watched for case in self._cases])
+        self._added: set[tuple[int, int, int]] = set()  # case, line and step
+
+    def add_kept(self) -> None:
+        for at, case in enumerate(self._cases):
+            limit_mw = case.limit_mw if at else self._reduced.base_limit_mw
+            self._model.add_limits(case, self._reduced.kept[at, :, None], limit_mw)
+
+    def add_likely(self) -> None:
+        """Those that bind in a merit order with no commitment, which solves far faster."""
+        day = self._model.instance
+        offers = (*map(_uncommitted, day.thermals), *day.flexibles)
+        sketch = Model(
+            replace(day, thermals=(), reserves=(), flexibles=offers), self._model.factors
+        )
+        found, solution = Limits(sketch, self._reduced), None
+        while solution is None or found.add_broken(solution):
+            if (solved := sketch.programme.relax(inf)) is None:
+                return
+            solution = solved.values
+        flow_mw = sketch.flow_mw(solution)
+        for at, line in sorted({key[:2] for key in found._added}):
+            case, wanted = self._cases[at], np.zeros(flow_mw.shape, bool)
+            after_mw = flow_mw[line] + case.shares[line] @ flow_mw[case.out]
+            wanted[line] = np.abs(after_mw) > _LIKELY_SHARE * case.limit_mw[line]
+            self._add(at, wanted)
+
+    def add_broken(self, solution: Floats) -> bool:
+        # The reductions assume that no line passes its limit. Where a penalty lets one, or where
+        # a folded limit is broken, the limits that they removed come back here.
+        flow_mw, paid_mw = self._model.flow_mw(solution), self._model.overflow_mw(solution)
+        for among in (self._reduced.kept, self._watched):
+            worst = self._worst_cases(flow_mw, paid_mw, among)
+            if sum(self._add(at, worst == at) for at in np.unique(worst[worst >= 0]).tolist()):
+                return True
+        return False
+
+    def _add(self, at: int, wanted: Flags) -> int:
+        for line, step in np.argwhere(wanted).tolist():
+            # One that is there already is broken by no more than the solver's tolerance.
+            wanted[line, step] = (at, line, step) not in self._added
+            self._added.add((at, line, step))
+        self._model.add_lone_limits(self._cases[at], wanted)
+        return int(wanted.sum())
+
+    def _worst_cases(self, flow_mw: Floats, paid_mw: Floats, among: Flags) -> Indices:
+        """For each step's few worst lines, the case that passes the limit furthest; else -1."""
+        worst_mw, worst = paid_mw + _TOLERANCE_MW, np.full(flow_mw.shape, -1)
+        peak_mw = np.abs(flow_mw).max(axis=1)
+        least_mw = [case.limit_mw.min(axis=1) for case in self._cases[:2]]
+        for at, case in enumerate(self._cases):
+            reach_mw = peak_mw + np.abs(case.shares) @ peak_mw[case.out]
+            near = np.flatnonzero(among[at] & (reach_mw > least_mw[at > 0]))
+            after_mw = flow_mw[near] + case.shares[near] @ flow_mw[case.out]
+            excess_mw = np.abs(after_mw) - case.limit_mw[near]
+            worst[near] = np.where(excess_mw > worst_mw[near], at, worst[near])
+            worst_mw[near] = np.maximum(worst_mw[near], excess_mw)
+        ranks = np.argsort(np.argsort(paid_mw - worst_mw, axis=0), axis=0)
+        return np.where(ranks < _LINES_A_ROUND, worst, -1)
+
+
+def _uncommitted(unit: Thermal) -> Flexible:
+    most_mw = unit.curve_mw[-1]
+    price = unit.curve_cost[-1] / np.where(most_mw > 0, most_mw, inf)
+    return Flexible(unit.name, unit.bus, 0 * most_mw, most_mw * (unit.forced != 0), price)
