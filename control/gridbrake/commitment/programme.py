@@ -27,6 +27,7 @@ _OPTIONS = {
 
 class Solution(NamedTuple):
     values: Floats
+    slopes: Floats  # of the cost, by each column that is at a bound; only from a relaxation
     cost: float
 
 
@@ -70,9 +71,14 @@ class Programme:
         return np.repeat(np.arange(len(self._binaries)), [len(each) for each, _ in self._binaries])
 
     def relax(
-        self, seconds: float, bounds: Floats | None = None, *, afresh: bool = False
+        self,
+        seconds: float,
+        bounds: Floats | None = None,
+        *,
+        afresh: bool = False,
+        below: float = inf,
     ) -> Solution | None:
-        """The optimum with the binaries anywhere within their bounds, if one is found in time.
+        """The optimum with the binaries anywhere within their bounds, if found in time and `below`.
 
         Far from the last solution, presolve and an interior point method beat its basis.
         """
@@ -81,20 +87,25 @@ class Programme:
             self._solver.clearSolver()
         # HiGHS times a linear programme from its first run, and a mixed one from this run.
         limit_s = max(seconds, 0.0) + self._solver.getRunTime()
-        status = self._run(solver="ipx" if afresh else "choose", time_limit=limit_s)
-        return self._solution() if status == "kOptimal" else None
+        status = self._run(
+            solver="ipx" if afresh else "choose", time_limit=limit_s, objective_bound=below
+        )
+        found = self._solution() if status == "kOptimal" else None
+        return found if found and found.cost < below else None
 
     def branch(
-        self, seconds: float, gap: float, start: Solution | None, bounds: Floats | None = None
+        self, seconds: float, gap: float, start: Solution | None
     ) -> tuple[Solution | None, float]:
         """The best whole solution found, and a bound on its cost: infinite if there is none."""
-        self._load(bounds, whole=True)
+        self._load(None, whole=True)
         self._solver.clearSolver()
         if start is not None:  # HiGHS completes it, since columns may have been added
             columns = self.binary_columns()
             self._solver.setSolution(len(columns), columns, start.values[columns].round())
         limit_s = max(seconds, 0.0) + (0.0 if self._binaries else self._solver.getRunTime())
-        status = self._run(solver="choose", time_limit=limit_s, mip_rel_gap=gap)
+        status = self._run(
+            solver="choose", time_limit=limit_s, mip_rel_gap=gap, objective_bound=inf
+        )
         if status in ("kInfeasible", "kUnboundedOrInfeasible"):
             return None, inf
         if status not in ("kOptimal", "kTimeLimit", "kModelEmpty"):
@@ -129,8 +140,9 @@ class Programme:
         info = self._solver.getInfo()
         if info.primal_solution_status != highspy.kSolutionStatusFeasible:
             return None
+        found = self._solver.getSolution()
         return Solution(
-            np.array(self._solver.getSolution().col_value), info.objective_function_value
+            np.array(found.col_value), np.array(found.col_dual), info.objective_function_value
         )
 
 

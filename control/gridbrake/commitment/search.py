@@ -5,7 +5,7 @@ from math import inf
 
 import numpy as np
 
-from gridbrake.arrays import Flags
+from gridbrake.commitment.flips import promising_flips
 from gridbrake.commitment.limits import Limits
 from gridbrake.commitment.model import Model
 from gridbrake.commitment.programme import Solution
@@ -15,7 +15,7 @@ Progress = Callable[[str], None]
 _WHOLE = 1e-5
 _ROUNDED_SHARE = 0.35  # of the fractional binaries, in one step of a dive
 _FEW = 10  # so few are all rounded at once
-_MOST_POLISHED = 300
+_MOST_FLIPS = 150
 
 
 class Search:
@@ -42,7 +42,8 @@ class Search:
         self._tell("relaxing")
         if (relaxed := programme.relax(self._seconds_left(), afresh=True)) is not None:
             self.bound = relaxed.cost
-            self._polish(self._dive(relaxed), gap)
+            self._dive(relaxed)
+            self._improve(gap)
         while self._seconds_left() > 0 and self.gap > gap + 1e-9:
             self._tell("committing")
             found, bound = programme.branch(self._seconds_left(), gap, self.best)
@@ -52,13 +53,10 @@ class Search:
             if self.model.limits_added == limits_before:
                 return
 
-    def _dive(self, solution: Solution) -> list[Flags]:
-        """Commit the units nearest to on and solve again, until the schedule is whole and secure.
-
-        Returns the binaries that were fractional at each step.
-        """
+    def _dive(self, solution: Solution) -> None:
+        """Commit the units nearest to on and solve again, until all is whole and secure."""
         programme = self.model.programme
-        bounds, block, steps = programme.binary_bounds(), programme.binary_blocks(), []
+        bounds, block = programme.binary_bounds(), programme.binary_blocks()
         while True:
             on = solution.values[programme.binary_columns()]
             fractional = np.abs(on - on.round()) > _WHOLE
@@ -67,7 +65,6 @@ class Search:
             settled = ~np.isin(block, block[fractional])
             bounds[:, settled] = on[settled].round()
             if count := int(fractional.sum()):
-                steps.append(fractional)
                 least = np.quantile(on[fractional], 1 - _ROUNDED_SHARE if count > _FEW else 0)
                 bounds[0, on >= least * (1 - _WHOLE)] = 1
             self._tell(f"rounding {count:,} commitments" if count else "dispatching")
@@ -79,24 +76,30 @@ class Search:
                 bounds[1] = programme.binary_bounds()[1]
                 found = programme.relax(self._seconds_left(), bounds, afresh=True)
             if found is None:
-                return steps
+                return
             solution = found
         if self.best is None or solution.cost < self.best.cost:
             self.best = solution
-        return steps
 
-    def _polish(self, steps: list[Flags], gap: float) -> None:
-        """A dive's last steps waste the most, so branch on the few binaries that they rounded."""
-        programme = self.model.programme
-        late = [fractional for fractional in steps if fractional.sum() <= _MOST_POLISHED]
-        if self.best is None or not late or self.gap <= gap:
-            return
-        self._tell("polishing")
-        kept = self.best.values[programme.binary_columns()].round()
-        bounds = np.where(np.any(late, axis=0), programme.binary_bounds(), kept)
-        found, _ = programme.branch(self._seconds_left(), max(gap / 8, 1e-3), self.best, bounds)
-        if found is not None:
-            self._dive(found)
+    def _improve(self, gap: float) -> None:
+        """Try small changes to the best commitment, each a few steps of the simplex away."""
+        programme, tried = self.model.programme, set[tuple[int, int]]()
+        columns, (low, high) = programme.binary_columns(), programme.binary_bounds()
+        while (best := self.best) and self.gap > gap and len(tried) < _MOST_FLIPS:
+            on = best.values[columns].round()
+            flips = promising_flips(on, best.slopes[columns], programme.binary_blocks())
+            flip = next((each for each in flips if each not in tried), None)
+            if flip is None or self._seconds_left() <= 0:
+                return
+            tried.add(flip)
+            on[slice(*flip)] = 1 - on[slice(*flip)]
+            self._tell("improving")
+            while ((low <= on) & (on <= high)).all() and (
+                found := programme.relax(self._seconds_left(), np.array([on, on]), below=best.cost)
+            ):
+                if not self.limits.add_broken(found.values):
+                    self.best = found
+                    break
 
     def _tell(self, doing: str) -> None:
         gap = "" if self.gap == inf else f", gap {self.gap:.2%}"
