@@ -14,7 +14,7 @@ NO_COLUMN = -1  # stands for 0 in a row
 Term = tuple[ArrayLike, Indices]  # coefficients and columns, one of each for every row
 
 
-_OPTIONS = {
+_OPTIONS: dict[str, bool | int | str] = {
     "output_flag": False,
     # Devex, since steepest-edge weights would be computed anew for each batch of rows.
     "simplex_dual_edge_weight_strategy": 1,

@@ -107,7 +107,7 @@ class Interfaces(Table):
         return cls((), (), np.zeros(0), np.zeros(0, np.intp), np.zeros(0, np.intp))
 
     def total(self, by_end: Floats) -> Floats:
-        return np.bincount(self.owner, by_end.take(self.end), len(self)).astype(float)
+        return np.bincount(self.owner, by_end.flat[self.end], len(self)).astype(float)
 
 
 @dataclass(frozen=True, eq=False)

@@ -31,18 +31,23 @@ class Flow:
 
     @cached_property
     def current_pu(self) -> Complexes:
-        ends = self.end_voltage_pu
-        return self.network.self_pu * ends + self.network.mutual_pu * ends[::-1]
+        current = self.network.self_pu * self.end_voltage_pu
+        current += self.network.mutual_pu * self.end_voltage_pu[::-1]
+        return current
 
     @cached_property
     def power_pu(self) -> Complexes:
-        return self.end_voltage_pu * self.current_pu.conj()
+        power = self.current_pu.conj()
+        power *= self.end_voltage_pu
+        return power
 
     @cached_property
     def across_pu(self) -> Complexes:
         """The part of each end's power that depends on the voltage at the other end."""
-        ends = self.end_voltage_pu
-        return ends * (self.network.mutual_pu * ends[::-1]).conj()
+        power = self.network.mutual_pu * self.end_voltage_pu[::-1]
+        np.conjugate(power, out=power)
+        power *= self.end_voltage_pu
+        return power
 
     @cached_property
     def limited_pu(self) -> Complexes:

@@ -7,6 +7,8 @@ from gridbrake.physics.factor import new_factor
 from gridbrake.physics.network import Network
 from gridbrake.physics.pattern import Pattern
 
+_NEAR_PU = 2e-4
+
 
 class Jacobian:
     """Derivatives of bus power by angle and by relative magnitude (dV/V)."""
@@ -18,7 +20,17 @@ class Jacobian:
         self.network: Network | None = None  # what the factor was last made for
         self.voltage_pu: Complexes | None = None
 
-    def move_to(self, network: Network, voltage_pu: Complexes) -> None:
+    def move_near(self, network: Network, voltage_pu: Complexes) -> None:
+        """Keep a factor that Newton's last steps left, if it is as good as this state's own."""
+        held_pu = self.voltage_pu if network is self.network else None
+        if held_pu is None or (
+            held_pu is not voltage_pu and np.abs(held_pu - voltage_pu).max() > _NEAR_PU
+        ):
+            self.move_to(network, voltage_pu)
+
+    def move_to(
+        self, network: Network, voltage_pu: Complexes, power_pu: Complexes | None = None
+    ) -> None:
         if network is self.network and voltage_pu is self.voltage_pu:
             return
         pattern = self._pattern
@@ -26,7 +38,7 @@ class Jacobian:
         np.multiply(network.admittance.data, voltage_pu.take(pattern.columns), out=by_magnitude)
         np.conjugate(by_magnitude, out=by_magnitude)
         by_magnitude *= voltage_pu.take(pattern.rows)
-        power_pu = network.power_pu(voltage_pu)
+        power_pu = network.power_pu(voltage_pu) if power_pu is None else power_pu
         np.multiply(by_magnitude, -1j, out=by_angle)
         by_angle[pattern.diagonal] += 1j * power_pu
         by_magnitude[pattern.diagonal] += power_pu

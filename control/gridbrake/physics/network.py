@@ -1,13 +1,14 @@
 """A grid in one topology: its admittances, islands and kinds of bus."""
 
-from dataclasses import dataclass
+from copy import copy
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import cast
 
 import numpy as np
 from scipy.sparse import csr_array
 
-from gridbrake.arrays import Complexes, Flags, Floats, Indices
+from gridbrake.arrays import Complexes, Flags, Floats, Indices, complexes, scaled
 from gridbrake.grid.islands import Islands, find_islands
 from gridbrake.grid.model import Grid
 from gridbrake.grid.point import OperatingPoint
@@ -46,6 +47,27 @@ class Network:
         holds[islands.references] = True
         return cls(grid, pattern, islands, self_pu, mutual_pu, admittance, np.flatnonzero(holds))
 
+    def without(self, rows: Indices, branch_live: Flags) -> "Network":
+        """With these live branches opened, which must split nothing."""
+        self_pu, mutual_pu, admittance = (
+            self.self_pu.copy(),
+            self.mutual_pu.copy(),
+            copy(self.admittance),
+        )
+        self_pu[:, rows], mutual_pu[:, rows] = self.grid.branches.open_pu[:, rows], 0
+        lost_pu = np.concatenate(
+            [self.self_pu[:, rows] - self_pu[:, rows], self.mutual_pu[:, rows]]
+        )
+        admittance.data = admittance.data.copy()
+        np.subtract.at(admittance.data, self.pattern.branch_slots.reshape(4, -1)[:, rows], lost_pu)
+        islands = replace(self.islands, branch_live=branch_live)
+        less = Network(
+            self.grid, self.pattern, islands, self_pu, mutual_pu, admittance, self.holders
+        )
+        for same in ("free", "free_weight", "held_entries"):
+            vars(less)[same] = getattr(self, same)
+        return less
+
     @cached_property
     def free(self) -> Flags:
         """Which unknowns the power flow solves for; the rest are held."""
@@ -75,14 +97,17 @@ class Network:
 
     def power_pu(self, voltage_pu: Complexes) -> Complexes:
         """Power that each bus injects at these voltages."""
-        return voltage_pu * cast(Complexes, self.admittance @ voltage_pu).conj()
+        power = cast(Complexes, self.admittance @ voltage_pu)
+        np.conjugate(power, out=power)
+        power *= voltage_pu
+        return power
 
     def schedule_pu(self, point: OperatingPoint) -> Complexes:
         """Power that each bus is scheduled to inject."""
         grid, islands = self.grid, self.islands
-        made = (point.unit_mw + 1j * point.unit_mvar) * islands.unit_live
-        used = (point.load_mw + 1j * point.load_mvar) * islands.load_live
-        injection = -grid.buses.fixed_demand_mva * islands.bus_live
+        made = complexes(point.unit_mw * islands.unit_live, point.unit_mvar * islands.unit_live)
+        used = complexes(point.load_mw * islands.load_live, point.load_mvar * islands.load_live)
+        injection = np.where(islands.bus_live, -grid.buses.fixed_demand_mva, 0)
         np.add.at(injection, grid.units.bus, made)
         np.subtract.at(injection, grid.loads.bus, used)
-        return injection / grid.base_mva
+        return scaled(injection, 1 / grid.base_mva)

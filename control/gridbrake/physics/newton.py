@@ -1,15 +1,18 @@
 """Newton's method, with each factor reused for as long as it converges quickly."""
 
+from itertools import pairwise
+
 import numpy as np
 
 from gridbrake.arrays import Complexes, Floats
+from gridbrake.physics.compensation import solver_for
 from gridbrake.physics.factor import SingularError
 from gridbrake.physics.jacobian import Jacobian
 from gridbrake.physics.network import Network
 
 _MOST_STEPS = 60
 _MOST_FACTORS = 20
-_GOOD_CONTRACTION = 0.2
+_GOOD_CONTRACTION = 0.05  # over two steps
 _HOPELESS_PU = 1e7
 
 
@@ -23,26 +26,44 @@ def iterate(
     reuse: bool,
 ) -> tuple[Complexes, Complexes] | None:
     """Return the voltages and each bus's power beyond its schedule, or None on divergence."""
-    voltage, last_error, factors = start_pu, np.inf, 0
+    voltage, factors, errors = start_pu, 0, [np.inf, np.inf]
+    solve = solver_for(jacobian, network) if reuse else None
+    steps: list[tuple[Floats, float]] = []  # since the last factor, each with its squared length
     for _ in range(_MOST_STEPS):
-        mismatch = network.power_pu(voltage) - schedule_pu
+        power = network.power_pu(voltage)
+        mismatch = power - schedule_pu
         residual = mismatch.view(float) * network.free_weight
         error = np.abs(residual).max()
         if error < tolerance_pu:
             return voltage, mismatch
         if not error < _HOPELESS_PU:
             return None
-        if not reuse or jacobian.network is not network or error > _GOOD_CONTRACTION * last_error:
+        if (
+            not reuse
+            or solve is None
+            or error > min(2 * errors[-1], _GOOD_CONTRACTION * errors[-2])
+        ):
             factors += 1
             if factors > _MOST_FACTORS:
                 return None
             try:
-                jacobian.move_to(network, voltage)
+                jacobian.move_to(network, voltage, power)
             except SingularError:
                 return None
-        last_error = error
-        voltage = stepped(voltage, jacobian.factor.solve(residual))
+            solve, errors, steps = jacobian.factor.solve, [np.inf], []
+        errors.append(error)
+        voltage = stepped(voltage, _broyden(solve(residual), steps))
     return None
+
+
+def _broyden(step: Floats, steps: list[tuple[Floats, float]]) -> Floats:
+    """The old factor's step, corrected by what the steps before it showed. It joins them."""
+    for (earlier, size), (later, _) in pairwise(steps):
+        step += later * (earlier.dot(step) / size)
+    if steps:
+        step *= 1 / (1 - steps[-1][0].dot(step) / steps[-1][1])
+    steps.append((step, step.dot(step)))
+    return step
 
 
 def stepped(voltage_pu: Complexes, step: Floats) -> Complexes:

@@ -7,7 +7,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from gridbrake.arrays import Complexes, Floats, Indices
+from gridbrake.arrays import Complexes, Indices
+from gridbrake.physics.compensation import (
+    branch_jacobian,
+    correction_for,
+    inverse_columns,
+    unknowns_of,
+)
 from gridbrake.physics.flow import Flow
 from gridbrake.physics.jacobian import Jacobian
 from gridbrake.physics.newton import stepped
@@ -18,13 +24,10 @@ class OutageBlock:
 
     def __init__(self, jacobian: Jacobian, flow: Flow, rows: Indices) -> None:
         self._jacobian, self._flow = jacobian, flow
-        buses = np.unique(flow.grid.branches.buses[:, rows])
-        unknowns = np.add.outer(2 * buses, [0, 1]).ravel()
+        unknowns = unknowns_of(np.unique(flow.grid.branches.buses[:, rows]))
         self._place = dict(zip(unknowns.tolist(), range(len(unknowns)), strict=True))
-        units = np.zeros((len(unknowns), len(flow.network.free)))
-        units[np.arange(len(unknowns)), unknowns] = flow.network.free[unknowns]
         jacobian.move_to(flow.network, flow.voltage_pu)
-        self._inverse = jacobian.factor.solve(units)
+        self._inverse = inverse_columns(jacobian, flow.network, unknowns)
         self._schedule_pu = flow.network.power_pu(flow.voltage_pu)
 
     def steps(self, row: int, kept_end: int | None = None) -> Iterator[tuple[Complexes, float]]:
@@ -35,16 +38,13 @@ class OutageBlock:
         """
         flow, network = self._flow, self._flow.network
         buses = flow.grid.branches.buses[:, row]
-        unknowns = np.add.outer(2 * buses, [0, 1]).ravel()
+        unknowns = unknowns_of(buses)
         removed = np.array([kept_end != 0, kept_end != 1])
         own, mutual = network.self_pu[:, row] * removed, network.mutual_pu[:, row] * removed
         free = network.free_weight[unknowns]
         inverse = self._inverse[[self._place[unknown] for unknown in unknowns.tolist()]]
-        block = _branch_jacobian(flow.power_pu[:, row] * removed, flow.across_pu[:, row] * removed)
-        block *= np.outer(free, free)
-        try:
-            correction = np.linalg.solve(np.eye(4) - block @ inverse[:, unknowns].T, block)
-        except np.linalg.LinAlgError:
+        block = branch_jacobian(flow.power_pu[:, row] * removed, flow.across_pu[:, row] * removed)
+        if (correction := correction_for(block, inverse, unknowns, network)) is None:
             return
         voltage = flow.voltage_pu
         step = -((flow.power_pu[:, row] * removed).view(float) * free) @ inverse
@@ -56,11 +56,3 @@ class OutageBlock:
             residual = mismatch.view(float) * network.free_weight
             yield voltage, float(np.abs(residual).sum())
             step = self._jacobian.factor.solve(residual)
-
-
-def _branch_jacobian(power: Complexes, across: Complexes) -> Floats:
-    """P and Q at each end, by the angle and relative magnitude at each end."""
-    by_near = np.array([1j * across, 2 * power - across])
-    by_far = np.array([-1j * across, across])
-    ends = [[*by_near[:, 0], *by_far[:, 0]], [*by_far[:, 1], *by_near[:, 1]]]
-    return np.array([part for end in np.array(ends) for part in (end.real, end.imag)])

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from gridbrake.arrays import Complexes
+from gridbrake.grid.detours import Detours
 from gridbrake.grid.model import Grid
 from gridbrake.grid.point import OperatingPoint
 from gridbrake.physics.flow import Flow
@@ -16,6 +17,7 @@ from gridbrake.physics.start import cold_start, warm_start
 
 TOLERANCE_PU = 1e-8
 _REACTIVE_TOLERANCE_MVAR = 1e-4
+_MOST_DERIVED = 8
 
 
 class PowerFlow:
@@ -28,6 +30,8 @@ class PowerFlow:
         self.jacobian = Jacobian(self._pattern)
         self._topology = b""
         self._network: Network | None = None
+        self._built: tuple[OperatingPoint, Network] | None = None
+        self._detours = Detours(grid)
 
     def solve(
         self,
@@ -65,9 +69,29 @@ class PowerFlow:
 
     def _network_of(self, point: OperatingPoint) -> Network:
         if self._network is None or point.topology != self._topology:
-            self._network = Network.build(self.grid, self._pattern, point)
-            self._topology = point.topology
+            self._network, self._topology = self._derived(point), point.topology
+            if self._network is None:
+                self._network = Network.build(self.grid, self._pattern, point)
+                self._built = (point, self._network)
         return self._network
+
+    def _derived(self, point: OperatingPoint) -> Network | None:
+        """The last network that was built whole, less a few branches that split nothing."""
+        if self._built is None:
+            return None
+        earlier, network = self._built
+        if point.topology == earlier.topology:
+            return network
+        rows = (point.branch_closed != earlier.branch_closed).nonzero()[0]
+        live = network.islands.branch_live & point.branch_closed
+        is_near = (
+            len(rows) <= _MOST_DERIVED
+            and network.islands.branch_live[rows].all()
+            and (point.unit_closed == earlier.unit_closed).all()
+            and (point.load_closed == earlier.load_closed).all()
+            and all(self._detours.found(row, live) for row in rows.tolist())
+        )
+        return network.without(rows, live) if is_near else None
 
     def _converge(
         self, network: Network, point: OperatingPoint, earlier_pu: Complexes, tolerance_pu: float

@@ -7,7 +7,7 @@ reference's MW.
 
 import numpy as np
 
-from gridbrake.arrays import Complexes, Floats, Indices
+from gridbrake.arrays import Complexes, Floats, Indices, complexes, scaled
 from gridbrake.grid.model import Limit
 from gridbrake.physics.flow import Flow
 from gridbrake.physics.jacobian import Jacobian
@@ -15,7 +15,7 @@ from gridbrake.physics.jacobian import Jacobian
 
 def quantities(flow: Flow) -> Complexes:
     references = flow.network.islands.references
-    limited_mva = _as_limited(flow, flow.power_pu) * flow.grid.base_mva
+    limited_mva = scaled(_as_limited(flow, flow.power_pu), flow.grid.base_mva)
     return np.concatenate(
         [limited_mva.ravel(), flow.interface_mw, flow.vm_pu, flow.unit_mw[references]]
     )
@@ -38,7 +38,8 @@ class Sensitivity:
         self._ends = 2 * len(flow.grid.branches)
         self._first_bus = self._ends + len(flow.grid.interfaces)
         self._first_reference = self._first_bus + len(flow.grid.buses)
-        self._reference_buses = flow.grid.units.bus[flow.network.islands.references]
+        buses = flow.grid.units.bus[flow.network.islands.references].tolist()
+        self._references = [(bus, *self._bus_mw_gradient(bus)) for bus in buses]
 
     def by_injection(self, which: Indices, directions: Complexes) -> Floats:
         """Change of each quantity, along its direction, per MW and per Mvar put in at each bus.
@@ -49,10 +50,9 @@ class Sensitivity:
         gradients = np.zeros((len(which), 2 * len(flow.grid.buses)))
         direct = []
         is_end = which < self._ends
-        self._fill_ends(
-            gradients, np.flatnonzero(is_end), which[is_end], directions[is_end], flow.grid.limit
-        )
-        for row in np.flatnonzero(~is_end):
+        if len(rows := is_end.nonzero()[0]):
+            self._fill_ends(gradients, rows, which[rows], directions[rows], flow.grid.limit)
+        for row in (~is_end).nonzero()[0].tolist():
             sign = directions[row].real
             if which[row] < self._first_bus:
                 interfaces = flow.grid.interfaces
@@ -62,12 +62,10 @@ class Sensitivity:
                 bus = which[row] - self._first_bus
                 gradients[row, 2 * bus + 1] = sign * flow.vm_pu[bus] / flow.grid.base_mva
             else:
-                bus = self._reference_buses[which[row] - self._first_reference]
-                buses, by_angle, by_magnitude = self._bus_mw_gradient(bus)
-                gradients[row, 2 * buses] = sign * by_angle
-                gradients[row, 2 * buses + 1] = sign * by_magnitude
+                bus, unknowns, by_unknown = self._references[which[row] - self._first_reference]
+                gradients[row, unknowns] = sign * by_unknown
                 direct.append((row, 2 * bus, -sign))
-        self._jacobian.move_to(flow.network, flow.voltage_pu)
+        self._jacobian.move_near(flow.network, flow.voltage_pu)
         result = self._jacobian.factor.solve_transposed(gradients)
         result *= flow.network.free_weight
         for row, column, change in direct:
@@ -77,37 +75,32 @@ class Sensitivity:
     def change(self, injection_mva: Complexes) -> Complexes:
         """First-order change of every quantity for one change of injections. One solve."""
         flow, network, base_mva = self.flow, self.flow.network, self.flow.grid.base_mva
-        self._jacobian.move_to(network, flow.voltage_pu)
+        self._jacobian.move_near(network, flow.voltage_pu)
         step = self._jacobian.factor.solve(injection_mva.view(float) * network.free_weight)
-        step /= base_mva
-        relative = step[1::2] + 1j * step[0::2]
-        at_ends = relative.take(flow.grid.branches.buses)
-        power = (2 * flow.power_pu - flow.across_pu) * at_ends.real
-        power += flow.across_pu * (at_ends[::-1].conj() + 1j * at_ends.imag)
-        interface_mw = flow.grid.interfaces.total(power.real) * base_mva
-        if flow.grid.limit == "current":
-            power -= flow.power_pu * at_ends.real
+        # Each bus's conj(dV/V), times the base so that per-unit powers give MVA.
+        at_ends = complexes(step[1::2], -step[0::2]).take(flow.grid.branches.buses)
+        power = at_ends[::-1] - at_ends
+        power *= flow.across_pu
+        at_ends.imag = 0
+        at_ends *= flow.power_pu
+        power += at_ends
+        whole = power if flow.grid.limit != "current" else power.copy()
+        whole += at_ends
+        interface_mw = flow.grid.interfaces.total(whole.real)
         reference_mw = [
-            base_mva * (by_angle @ step[2 * buses] + by_magnitude @ step[2 * buses + 1])
-            - injection_mva[bus].real
-            for bus in self._reference_buses
-            for buses, by_angle, by_magnitude in [self._bus_mw_gradient(bus)]
+            by_unknown.dot(step[unknowns]) - injection_mva[bus].real
+            for bus, unknowns, by_unknown in self._references
         ]
-        limited_mva = _as_limited(flow, power) * base_mva
-        return np.concatenate(
-            [limited_mva.ravel(), interface_mw, flow.vm_pu * step[1::2], reference_mw]
-        )
+        vm_pu = flow.vm_pu * step[1::2] / base_mva
+        return np.concatenate([_as_limited(flow, power).ravel(), interface_mw, vm_pu, reference_mw])
 
     def _fill_ends(
         self, gradients: Floats, rows: Indices, which: Indices, directions: Complexes, limit: Limit
     ) -> None:
         flow = self.flow
-        side, branch = np.divmod(which, len(flow.grid.branches))
-        near, far = (
-            flow.grid.branches.buses[side, branch],
-            flow.grid.branches.buses[1 - side, branch],
-        )
-        power, across = flow.power_pu[side, branch], flow.across_pu[side, branch]
+        buses = flow.grid.branches.buses
+        near, far = buses.take(which), buses.take(which - buses.shape[1])
+        power, across = flow.power_pu.take(which), flow.across_pu.take(which)
         by_near_magnitude = (power if limit == "current" else 2 * power) - across
         weight = directions.conj()
         if limit == "current":
@@ -115,15 +108,14 @@ class Sensitivity:
         elif limit == "mw":
             weight = weight.real.astype(complex)
         turned = weight * across
-        gradients[rows, 2 * near] += -turned.imag
-        gradients[rows, 2 * near + 1] += (weight * by_near_magnitude).real
-        gradients[rows, 2 * far] += turned.imag
-        gradients[rows, 2 * far + 1] += turned.real
+        by_bus = gradients.view(complex)  # by its angle, and by its magnitude
+        by_bus[rows, near] += complexes(-turned.imag, (weight * by_near_magnitude).real)
+        by_bus[rows, far] += complexes(turned.imag, turned.real)
 
-    def _bus_mw_gradient(self, bus: int) -> tuple[Indices, Floats, Floats]:
+    def _bus_mw_gradient(self, bus: int) -> tuple[Indices, Floats]:
         """A reference's own angle and magnitude are held, so only its neighbours count."""
         network, voltage = self.flow.network, self.flow.voltage_pu
         entries = np.s_[network.pattern.pointers[bus] : network.pattern.pointers[bus + 1]]
         buses = network.pattern.columns[entries]
         terms = voltage[bus] * (network.admittance.data[entries] * voltage[buses]).conj()
-        return buses, terms.imag, terms.real
+        return np.concatenate([2 * buses, 2 * buses + 1]), np.concatenate([terms.imag, terms.real])

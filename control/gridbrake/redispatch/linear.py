@@ -1,5 +1,6 @@
 """The problem made linear around one solved state, with only the rows that turn out to matter."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -22,6 +23,7 @@ _MOST_PASSES = 25
 _NEW_DIRECTION = 2e-3  # share of a limit that the present rows must miss to earn another
 _SMALL_UNIT_PREMIUM = 1e-3
 _ALIGNED = 0.995
+_SLIGHT = 0.05  # of the MW moved
 # Branches are aimed a little inside their limits, so that the next AC check passes. The share of
 # the cost that this may take, and the least and most that it is as a share of the rating:
 _BACKOFF_BUDGET = 0.002
@@ -71,34 +73,55 @@ class LinearModel:
             )
 
     def add_outside_rows(self, rows: Floats, limits: Floats, penalty: float) -> None:
-        """Limits on the pulls that are no quantity of this flow. Add them before proposing."""
+        """Limits on the pulls that are no quantity of this flow. Add them before `begin`."""
         self._programme.add_fixed_rows(rows, limits, penalty)
 
     @property
-    def binding(self) -> Indices:
-        return np.unique(self._which[self._programme.duals > 0])
+    def binding(self) -> list[int]:
+        return list(self._which[self._programme.duals > 0].tolist())
 
-    def propose(self, watched: Indices) -> State:
-        """The best step by the linear model, once it breaks no limit that has no row."""
-        anchor = self._anchor
-        self._add_rows(np.union1d(watched, self._missed(anchor, _FIRST_ROWS)), anchor)
+    def begin(self, watched: Iterable[int] = ()) -> None:
+        """Give rows to these quantities, and to those that the AC check last found passed."""
+        missed = self._missed(self._anchor, _FIRST_ROWS).tolist()
+        self._add_rows(np.array(sorted({*watched, *missed}), np.intp), self._anchor)
+
+    def least_cost(self) -> float:
+        """A floor under the cost of any proposal, from the rows so far."""
+        return float(self._levers.weight @ self._programme.solve())
+
+    def error(self, centre: State, found: State) -> float:
+        """The worth of how far the AC check found the binding rows from their estimates."""
+        missed_by = np.abs(found.sizes[self._which] - self._along(found, centre))
+        return float(self._programme.duals @ missed_by)
+
+    def propose(self, *, must_clear: bool = False) -> State:
+        """The best step by the linear model, once it breaks no limit that has no row.
+
+        With `must_clear`, stop once an overload has to stay: more rows could not take it away.
+        """
         for done in range(1, _MOST_PASSES + 1):
             state = self._solve()
             missed = self._missed(state, _FIRST_ROWS * done)
             if not len(missed) or done == _MOST_PASSES or self._levers.problem.out_of_time():
                 break
+            if must_clear and self._leaves_overload(state):
+                break
             self._add_rows(missed, state)
         return state
 
-    def correct(self, found: State) -> State:
-        """Solve again with the same rows, moved by what the AC check found."""
+    def correct(self, found: State) -> Floats:
+        """The pulls with the same rows, moved by what the AC check found."""
         self._anchor = found
         self._programme.set_limits(
             self._limits(self._which, self._directions, self._programme.rows)
         )
-        return self.propose(self._which[:0])
+        self.begin()
+        pull_mw = self._pull_mw()
+        if np.abs(pull_mw - found.pull_mw).sum() < _SLIGHT * pull_mw.sum():
+            return pull_mw  # not worth a look for new rows before the AC check takes one
+        return self.propose().pull_mw
 
-    def lower(self, found: State, step_mw: Floats) -> State:
+    def lower(self, found: State, step_mw: Floats) -> Floats:
         """Solve again, with each target that the AC check found passed lowered by whole steps."""
         watch = self._watch
         self._add_rows(self._missed(found, len(found.sizes)), found)
@@ -113,32 +136,44 @@ class LinearModel:
         """The sizes of a proposal's quantities, taking those with rows as the rows see them."""
         sizes = state.sizes.copy()
         sizes[self._which] = 0.0
-        along = (self._anchor.values[self._which] * self._directions.conj()).real
-        along += self._programme.rows @ (state.pull_mw - self._anchor.pull_mw)
-        np.maximum.at(sizes, self._which, along)
+        np.maximum.at(sizes, self._which, self._along(state, self._anchor))
         return sizes
 
-    def _solve(self) -> State:
-        levers, watch, anchor = self._levers, self._watch, self._anchor
-        pull_mw = self._programme.solve()
+    def _leaves_overload(self, state: State) -> bool:
+        rated = self._watch.limits[1, self._which] + self._watch.tolerance[self._which]
+        return bool((self._along(state, self._anchor) > rated).any())
+
+    def _along(self, state: State, anchor: State) -> Floats:
+        """What each row makes of the state, measured from the anchor."""
+        along: Floats = (anchor.values[self._which] * self._directions.conj()).real
+        return along + self._programme.rows @ (state.pull_mw - anchor.pull_mw)
+
+    def _pull_mw(self) -> Floats:
+        levers, watch, pull_mw = self._levers, self._watch, self._programme.solve()
         on_branch = self._which < watch.ends
         worth = (self._programme.duals * watch.limits[1, self._which]) @ on_branch
         if worth > 0:
             affordable = _BACKOFF_BUDGET * (levers.weight @ pull_mw) / worth
             self.backoff = min(max(affordable, _BACKOFF[0]), _BACKOFF[1])
+        return pull_mw
+
+    def _solve(self) -> State:
+        levers, watch, anchor, pull_mw = self._levers, self._watch, self._anchor, self._pull_mw()
         change = self._gradients.exact.change(levers.bus_injection_mva(pull_mw - anchor.pull_mw))
-        values = anchor.values + change * watch.scale
+        values = watch.weighed(change)
+        values += anchor.values
         return State(pull_mw, values, np.abs(values))
 
     def _missed(self, state: State, most: int) -> Indices:
         """The worst of the quantities that are over their limit in a direction with no row."""
         watch = self._watch
-        over = np.flatnonzero(state.sizes > watch.allowed)
+        over = (state.sizes > watch.allowed).nonzero()[0]
         if not len(over):
-            return over
-        along = (state.values[self._which] * self._directions.conj()).real
-        seen = np.where(over[:, None] == self._which, along, -np.inf).max(axis=1, initial=-np.inf)
-        over = over[state.sizes[over] > seen + _NEW_DIRECTION * watch.limits[0, over]]
+            return np.asarray(over)
+        if len(self._which):
+            along = (state.values[self._which] * self._directions.conj()).real
+            seen = np.where(over[:, None] == self._which, along, -np.inf).max(axis=1)
+            over = over[state.sizes[over] > seen + _NEW_DIRECTION * watch.limits[0, over]]
         if len(over) > most:
             share = state.sizes[over] / np.maximum(watch.allowed[over], 1e-9)
             over = over[np.argsort(-share, kind="stable")[:most]]

@@ -2,6 +2,7 @@
 
 import highspy
 import numpy as np
+from numpy.typing import NDArray
 
 from gridbrake.arrays import Flags, Floats, Indices
 
@@ -42,6 +43,7 @@ class Programme:
         self._columns: Indices = np.zeros(0, np.intp)
         self._places: Indices = np.zeros(0, np.intp)  # of those columns in the solver
         self.duals: Floats = np.zeros(0)
+        self._values: Floats | None = None  # the optimum, until a row changes
         self._add_rows(np.zeros((len(balance), 0)), np.zeros(len(balance)), np.zeros(len(balance)))
         self._add_columns(np.flatnonzero(start | (bounds[0] > 0) | (len(weight) <= _ALL_AT_ONCE)))
 
@@ -57,7 +59,7 @@ class Programme:
 
     def add_rows(self, rows: Floats, limits: Floats, widths: Floats, penalties: Floats) -> None:
         """`widths` has a column a step; `penalties` has the price of each step."""
-        first = len(self._matrix)
+        first, self._values = len(self._matrix), None
         self._matrix = np.concatenate([self._matrix, rows])
         self._add_rows(rows[:, self._columns], np.full(len(rows), -np.inf), limits)
         row, step = np.nonzero(widths > 0)
@@ -74,10 +76,16 @@ class Programme:
         )
 
     def set_limits(self, limits: Floats) -> None:
+        self._values = None
         for row, limit in enumerate(limits.tolist(), self._fixed):
             self._solver.changeRowBounds(row, -np.inf, limit)
 
     def solve(self) -> Floats:
+        if self._values is None:
+            self._values = self._optimum()
+        return self._values
+
+    def _optimum(self) -> Floats:
         batch = _FIRST_BATCH
         while True:
             solution = self._run()
@@ -108,7 +116,7 @@ class Programme:
         promising = self._waiting & (gain > 1 + _WORTHWHILE)
         chosen = []
         for direction in (self._rising, ~self._rising):
-            found = np.flatnonzero(promising & direction)
+            found = (promising & direction).nonzero()[0]
             if len(found) > batch:
                 found = found[np.argpartition(-gain[found], batch)[:batch]]
             chosen.append(found)
@@ -117,7 +125,7 @@ class Programme:
     def _add_rows(self, rows: Floats, lower: Floats, upper: Floats) -> None:
         count, width = rows.shape
         starts = np.arange(count, dtype=np.int32) * np.int32(width)
-        places = np.tile(self._places.astype(np.int32), count)
+        places = _repeated(self._places, count)
         self._solver.addRows(count, lower, upper, rows.size, starts, places, rows.ravel())
 
     def _add_columns(self, columns: Indices) -> None:
@@ -130,9 +138,15 @@ class Programme:
             self._bounds[1, columns],
             count * height,
             np.arange(count, dtype=np.int32) * np.int32(height),
-            np.tile(np.arange(height, dtype=np.int32), count),
+            _repeated(np.arange(height), count),
             self._matrix[:, columns].T.ravel(),
         )
         self._waiting[columns] = False
         self._columns = np.concatenate([self._columns, columns])
         self._places = np.concatenate([self._places, np.arange(first, first + count)])
+
+
+def _repeated(places: Indices, count: int) -> NDArray[np.int32]:
+    every = np.empty((count, len(places)), np.int32)
+    every[:] = places
+    return every.ravel()

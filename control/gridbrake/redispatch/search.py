@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import highspy
 import numpy as np
 
-from gridbrake.arrays import Floats, Indices
+from gridbrake.arrays import Floats
 from gridbrake.redispatch.check import Verdict, check
 from gridbrake.redispatch.levers import Levers
 from gridbrake.redispatch.linear import FIRST_BACKOFF, LinearModel, State
@@ -15,6 +15,7 @@ from gridbrake.redispatch.watch import Watch
 _MOST_ROUNDS = 40
 _MOST_CORRECTIONS = 4
 _COST_GAP = 0.005
+_LINEAR_GAP = 0.007
 _PENALTY_GAP = 0.002
 _LEAST_RADIUS_MW = 0.002
 _MARGIN_PENALTY = 200.0  # so a unit moves for margin only if it is at least 1% effective
@@ -32,6 +33,10 @@ class _Trial:
     @property
     def merit(self) -> float:
         return self.cost + self.penalty
+
+    @property
+    def is_clean(self) -> bool:
+        return self.verdict.cleared and not self.penalty
 
     @property
     def rank(self) -> tuple[bool, bool, float]:
@@ -59,7 +64,7 @@ class Search:
         """The best plan found from `start`. With `must_clear`, stop once none seems to clear."""
         levers, watch = self._levers, self._watch
         centre = best = self._trial(start)
-        watched: Indices = np.zeros(0, np.intp)
+        watched: list[int] = []
         known = np.zeros(len(levers), bool)
         radius_mw, backoff = np.inf, FIRST_BACKOFF
         for _ in range(_MOST_ROUNDS if len(levers) else 0):
@@ -76,14 +81,18 @@ class Search:
                 known,
                 backoff,
             )
+            model.begin(watched)
+            gives_up = must_clear and not best.verdict.cleared
             try:
-                proposal = model.propose(watched)
+                if centre.is_clean and centre.cost - model.least_cost() <= _COST_GAP * centre.cost:
+                    break
+                proposal = model.propose(must_clear=gives_up)
                 promised, passed = self._promise(proposal, model)
                 if self._settled(centre, promised, passed):
                     break
-                if must_clear and passed[1] and not best.verdict.cleared:
+                if gives_up and passed[1]:
                     break
-                trials = self._follow(model, proposal, centre, passed)
+                trials = self._follow(model, proposal.pull_mw, centre, passed)
             except NoSolutionError:
                 break
             best = min([best, *trials], key=lambda trial: trial.rank)
@@ -91,6 +100,10 @@ class Search:
             known |= proposal.pull_mw > 0
             step_mw = np.abs(proposal.pull_mw - centre.state.pull_mw).max()
             reached = min([centre, *trials], key=lambda trial: trial.merit)
+            # Where the AC check bears the linear model out, another one would propose the same.
+            is_free = radius_mw == np.inf and reached.is_clean and reached is not centre
+            if is_free and model.error(centre.state, reached.state) < _LINEAR_GAP * reached.cost:
+                break
             achieved = (centre.merit - reached.merit) / max(centre.merit - promised, 1e-12)
             if achieved < 0.3:
                 radius_mw = step_mw * (0.25 if reached is centre else 0.5)
@@ -100,19 +113,19 @@ class Search:
         return best.verdict
 
     def _follow(
-        self, model: LinearModel, proposal: State, centre: _Trial, expected: Floats
+        self, model: LinearModel, pull_mw: Floats, centre: _Trial, expected: Floats
     ) -> list[_Trial]:
         """Check a proposal, and correct it for as long as that brings it nearer to its promise."""
         problem = self._levers.problem
         trials: list[_Trial] = []
         near = centre.verdict.flow
-        while verdict := check(problem, *self._levers.changes_mw(proposal.pull_mw), near):
+        while verdict := check(problem, *self._levers.changes_mw(pull_mw), near):
             trials.append(trial := self._trial(verdict))
             kept_promise = verdict.safe and (trial.passed <= expected).all()
             stalled = len(trials) > 1 and trial.penalty > 0.7 * trials[-2].penalty
             if kept_promise or stalled or len(trials) > _MOST_CORRECTIONS or problem.out_of_time():
                 break
-            proposal, near = model.correct(trial.state), verdict.flow
+            pull_mw, near = model.correct(trial.state), verdict.flow
         return trials
 
     def _trial(self, verdict: Verdict) -> _Trial:

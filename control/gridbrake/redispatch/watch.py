@@ -1,4 +1,4 @@
-"""Every limit of a problem in one form for the search: |quantity − centre| · scale ≤ limit."""
+"""Every limit of a problem in one form for the search: |quantity − middle| · scale ≤ limit."""
 
 import numpy as np
 
@@ -27,16 +27,16 @@ class Watch:
         self.ends = ends = rating_mva.size  # an interface counts as one
         volts = np.s_[ends : ends + len(grid.buses)]
         self.first_reference = volts.stop
-        self.centre = np.concatenate([np.zeros(ends), (low + high) / 2])
-        self.scale = np.ones(len(self.centre))
+        self._middle, size = (low + high) / 2, ends + len(low)
+        self.scale = np.ones(size)
         self.scale[volts] = _MW_PER_PU_VOLT
-        self.limits = np.empty((3, len(self.centre)))
+        self.limits = np.empty((3, size))
         self.limits[:, :ends] = rating_mva
         for row, share in ((0, problem.wanted_loading), (2, problem.worst_loading))[not margin :]:
             self.limits[row, :count] *= share[:count]
             self.limits[row, count:ends] *= share
         self.limits[:, ends:] = (high - low) / 2 * self.scale[ends:]
-        self.tolerance = np.zeros(len(self.centre))
+        self.tolerance = np.zeros(size)
         self.tolerance[volts] = VOLTAGE_TOLERANCE_PU * _MW_PER_PU_VOLT
         self.tolerance[volts.stop :] = OUTPUT_TOLERANCE_MW
         self.allowed = self.limits[0] + self.tolerance
@@ -44,12 +44,18 @@ class Watch:
 
     def values(self, flow: Flow) -> Complexes:
         values = quantities(flow)
-        values -= self.centre
-        values *= self.scale
-        return values
+        values.real[self.ends :] -= self._middle
+        return self.weighed(values)
+
+    def weighed(self, quantities: Complexes) -> Complexes:
+        """Scales them in place."""
+        quantities.real[self.ends : self.first_reference] *= _MW_PER_PU_VOLT
+        return quantities
 
     def excess(self, sizes: Floats) -> tuple[Floats, Floats]:
         """The total by which each of the three limits is passed, and by how many quantities."""
-        over = np.flatnonzero(sizes > self.allowed)
+        over = (sizes > self.allowed).nonzero()[0]
+        if not len(over):
+            return np.zeros(3), np.zeros(3)
         beyond = np.maximum(sizes[over] - self.tolerance[over] - self.limits[:, over], 0.0)
         return beyond.sum(axis=1), (beyond > 0).sum(axis=1)

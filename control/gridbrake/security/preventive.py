@@ -73,7 +73,7 @@ class Preventive:
     def _descend(self, levers: Levers | Clusters, best: Secured) -> Secured:
         problem, pairs, watch = self._problem, self._pairs, self._watch
         verdict, radius_mw = best.verdict, np.inf
-        watched = np.zeros(0, np.intp)
+        watched: list[int] = []
         prices = penalties(levers.weight, _PATIENCE)
         for done in range(_MOST_ROUNDS if len(levers) else 0):
             pairs.linearise(verdict.flow, lower=done >= _FREE_ROUNDS)
@@ -84,8 +84,9 @@ class Preventive:
             model = LinearModel(self._solver, levers, watch, prices, verdict.flow, centre, reach_mw)
             rows = levers.effect(pairs.by_injection())
             model.add_outside_rows(rows, pairs.room_mw() + rows @ pull_mw, prices[1] / 2)
+            model.begin(watched)
             try:
-                proposal = model.propose(watched).pull_mw
+                proposal = model.propose().pull_mw
             except NoSolutionError:
                 break
             short = pairs.give_up_on(rows @ (proposal - pull_mw), np.isinf(reach_mw) or done > 8)

@@ -30,18 +30,19 @@ def choose(solver: highspy.Highs, levers: Levers, known: Verdict) -> Choice:
     )
     step_mw = np.minimum(problem.settings.step_mw, _MOST_STEP * watch.limits[1])
     step_mw[watch.ends :] = np.minimum(step_mw, 2 * watch.tolerance)[watch.ends :]
-    proposal, near = model.propose(np.zeros(0, np.intp)), before
+    model.begin()
+    pull_mw, near = model.propose().pull_mw, before
     for rounds in range(1, _MOST_ROUNDS + 1):
-        verdict = check(problem, *clusters.changes_mw(proposal.pull_mw), near)
+        verdict = check(problem, *clusters.changes_mw(pull_mw), near)
         if verdict is None or problem.out_of_time():
             break
         values = watch.values(near := verdict.flow)
         if verdict.cleared and (np.abs(values) <= watch.allowed).all():
-            used = int((proposal.pull_mw > 0).sum())
+            used = int((pull_mw > 0).sum())
             note = (
                 f"{len(clusters.members)} moves in {len(clusters)} clusters, of which {used} "
                 f"are used; {rounds} AC checks"
             )
             return Choice(verdict, (note,))
-        proposal = model.lower(State(proposal.pull_mw, values, np.abs(values)), step_mw)
+        pull_mw = model.lower(State(pull_mw, values, np.abs(values)), step_mw)
     raise NoChoiceError("lowering its targets did not lead to a plan that passes in AC")
