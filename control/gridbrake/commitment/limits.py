@@ -20,14 +20,24 @@ class Limits:
         self._model, self._reduced, self._cases = model, reduced, model.factors.cases
         self._watched = np.array([case.watched for case in self._cases])
         self._added: set[tuple[int, int, int]] = set()  # case, line and step
+        self._whole_day = np.zeros(self._watched.shape, bool)
+
+    def __len__(self) -> int:
+        """One that the model has in both of its forms counts once."""
+        alone = sum(not self._whole_day[key[:2]] for key in self._added)
+        return int(self._whole_day.sum()) * self._model.instance.steps + alone
 
     def add_kept(self) -> None:
+        self._whole_day = self._reduced.kept
         for at, case in enumerate(self._cases):
             limit_mw = case.limit_mw if at else self._reduced.base_limit_mw
             self._model.add_limits(case, self._reduced.kept[at, :, None], limit_mw)
 
     def add_likely(self) -> None:
-        """Those that bind in a merit order with no commitment, which solves far faster."""
+        """Those that bind in a merit order with no commitment, which solves far faster.
+
+        They are worth adding after `add_kept` too: HiGHS finds its cuts in this form of a limit.
+        """
         day = self._model.instance
         offers = (*map(_uncommitted, day.thermals), *day.flexibles)
         sketch = Model(

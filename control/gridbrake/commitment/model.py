@@ -42,12 +42,10 @@ class Model:
             programme.rows(reserve.amount_mw, [(1, each) for each in held], inf)
         self._flow = np.full(instance.lines.penalty.shape, NO_COLUMN)
         self._overflow = self._flow.copy()
-        self.limits_added = 0
 
     def add_limits(self, case: Case, wanted: Flags, limit_mw: Floats) -> None:
         """`wanted` has a row for each line and a column for each step."""
         lines, steps = np.nonzero(wanted & np.isfinite(limit_mw))
-        self.limits_added += len(lines)
         terms: list[Term] = [(1, self._flows(lines, steps))]
         for out, shares in zip(case.out, case.shares.T, strict=True):
             terms.append((shares[lines], self._flows(np.full(len(steps), out), steps)))
@@ -56,7 +54,6 @@ class Model:
     def add_lone_limits(self, case: Case, wanted: Flags) -> None:
         """Straight on the units' output, which is leaner where few limits share their flows."""
         (lines, steps), factors = np.nonzero(wanted), self.factors
-        self.limits_added += len(lines)
         shares = case.shares[lines]
         values = (factors.of_bus[lines] + shares @ factors.of_bus[case.out])[:, self._buses]
         idle_mw = factors.idle_mw[lines, steps]

@@ -42,25 +42,27 @@ class Search:
         self._tell("relaxing")
         if (relaxed := programme.relax(self._seconds_left(), afresh=True)) is not None:
             self.bound = relaxed.cost
-            self._dive(relaxed)
+            self._dive(relaxed, is_secure=not self.limits.add_broken(relaxed.values))
             self._improve(gap)
         while self._seconds_left() > 0 and self.gap > gap + 1e-9:
             self._tell("committing")
             found, bound = programme.branch(self._seconds_left(), gap, self.best)
-            self.bound, limits_before = max(self.bound, bound), self.model.limits_added
-            if found is not None:
-                self._dive(found)
-            if self.model.limits_added == limits_before:
+            self.bound = max(self.bound, bound)
+            if found is None:
+                return
+            is_secure = not self.limits.add_broken(found.values)
+            self._dive(found, is_secure=is_secure)
+            if is_secure:
                 return
 
-    def _dive(self, solution: Solution) -> None:
+    def _dive(self, solution: Solution, *, is_secure: bool) -> None:
         """Commit the units nearest to on and solve again, until all is whole and secure."""
         programme = self.model.programme
         bounds, block = programme.binary_bounds(), programme.binary_blocks()
         while True:
             on = solution.values[programme.binary_columns()]
             fractional = np.abs(on - on.round()) > _WHOLE
-            if not self.limits.add_broken(solution.values) and not fractional.any():
+            if is_secure and not fractional.any():
                 break
             settled = ~np.isin(block, block[fractional])
             bounds[:, settled] = on[settled].round()
@@ -77,7 +79,7 @@ class Search:
                 found = programme.relax(self._seconds_left(), bounds, afresh=True)
             if found is None:
                 return
-            solution = found
+            solution, is_secure = found, not self.limits.add_broken(found.values)
         if self.best is None or solution.cost < self.best.cost:
             self.best = solution
 
@@ -103,4 +105,4 @@ class Search:
 
     def _tell(self, doing: str) -> None:
         gap = "" if self.gap == inf else f", gap {self.gap:.2%}"
-        self._progress(f"{doing}: {self.model.limits_added:,} flow limits{gap}")
+        self._progress(f"{doing}: {len(self.limits):,} flow limits{gap}")

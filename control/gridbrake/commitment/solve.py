@@ -31,11 +31,10 @@ def commit(
     factors = Factors(instance)
     reduced = (unreduced if reduction == "none" else reduce)(instance.lines, factors.cases)
     search = Search(Model(instance, factors), reduced, seconds_left, progress)
-    if reduction == "lazy":
-        progress("finding the limits that bind")
-        search.limits.add_likely()
-    else:
+    if reduction != "lazy":
         search.limits.add_kept()
+    progress("finding the limits that bind")
+    search.limits.add_likely()
     search.run(gap)
     if search.infeasible:
         eased = Model(instance, factors, elastic=True)
@@ -96,6 +95,6 @@ def _schedule(search: Search, solution: Solution, rows: Rows, gap: float) -> Sch
             for each, columns in zip(instance.flexibles, model.flexibles, strict=True)
         },
         shortage_mw={bus: mw for bus, mw in shortages.items() if any(mw)},
-        rows=replace(rows, used=model.limits_added),
+        rows=replace(rows, used=len(search.limits)),
         notes=instance.notes,
     )
