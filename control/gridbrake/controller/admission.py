@@ -59,7 +59,7 @@ def injections(grid: Grid, point: OperatingPoint, state: State) -> OperatingPoin
     size_mw = max(float(np.abs(grid.point.load_mw).sum()), grid.base_mva)
     most_mw = _MOST_SHARE_OF_GRID * size_mw
     unit_mw, unit_mvar, unit_vm_pu, load_mw, load_mvar = (
-        values.copy()
+        values.tolist()
         for values in (
             point.unit_mw,
             point.unit_mvar,
@@ -82,11 +82,11 @@ def injections(grid: Grid, point: OperatingPoint, state: State) -> OperatingPoin
         load_mvar[row] = _checked(element, "q_mvar", load.q_mvar, load_mvar[row], power)
     return replace(
         point,
-        unit_mw=unit_mw,
-        unit_mvar=unit_mvar,
-        unit_vm_pu=unit_vm_pu,
-        load_mw=load_mw,
-        load_mvar=load_mvar,
+        unit_mw=np.array(unit_mw),
+        unit_mvar=np.array(unit_mvar),
+        unit_vm_pu=np.array(unit_vm_pu),
+        load_mw=np.array(load_mw),
+        load_mvar=np.array(load_mvar),
     )
 
 

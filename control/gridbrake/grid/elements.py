@@ -41,8 +41,7 @@ class Directory:
 
     def find(self, text: str) -> Element:
         """An id in any letter case, a branch's name, or its two buses as `6-11`."""
-        key = _plain(text)
-        if found := self.by_id.get(key):
+        if found := self.by_id.get(text) or self.by_id.get(key := _plain(text)):
             return found
         candidates = sorted(self._spellings.get(key, ()))
         if len(candidates) == 1:

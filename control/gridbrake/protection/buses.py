@@ -24,16 +24,16 @@ class BusBalance:
         if flow is not self._flow:
             self._learn(flow)
         ends, size = flow.grid.branches.buses, len(flow.grid.buses)
-        rows = np.s_[:] if frame.continues else frame.rows
-        at, live = ends[:, rows], flow.network.islands.branch_live[rows]
-        present = self._phasors.time[:, rows] == frame.time
+        rows = np.arange(ends.shape[1]) if frame.continues else frame.rows
+        at, live = ends.take(rows, axis=1), flow.network.islands.branch_live[rows]
+        present = self._phasors.time.take(rows, axis=1) == frame.time
         power = self._phasors.power_pu(rows) if frame.continues else frame.power_pu
         whole = np.bincount(at[present & live], minlength=size) == self._degree
         at, power = at[present], power[present]
         excess = -sum_at(at, power, size) - self._most_pu
         allowed = self._allowed_pu + _FLOW_ERROR * np.bincount(at, np.abs(power), size)
         leaks = whole & ((excess.real > allowed) | ((excess.imag > allowed) & ~self._has_unit))
-        return np.asarray(leaks[ends[:, frame.rows]])
+        return np.asarray(leaks[ends.take(frame.rows, axis=1)])
 
     def _learn(self, flow: Flow) -> None:
         grid, islands = flow.grid, flow.network.islands

@@ -52,7 +52,7 @@ class Faults:
                 self._fault_angle(frame, flow, swinging=swinging),
                 self._unbalanced(frame),
                 self._buses.leaks(frame, flow),
-                self.steps.latched[:, rows],
+                self.steps.latched.take(rows, axis=1),
             ]
         )
         # The first sign belongs to both ends; the others change only at an end that reported.
@@ -84,7 +84,7 @@ class Faults:
         if not swinging and leaks.any():
             leaks[leaks] = ~self._find_reversed(rows[leaks], flow)
         self.sound_at[rows[paired & ~leaks]] = frame.time
-        return np.asarray(np.where(paired, leaks, self.signs[0][:, rows]))
+        return np.asarray(np.where(paired, leaks, self.signs[0].take(rows, axis=1)))
 
     def _leaks(self, rows: Indices, voltage: Complexes, current: Complexes) -> Flags:
         """With the far voltage cancelled, neither taps nor the series impedance's error count."""
@@ -112,7 +112,9 @@ class Faults:
     def _low_voltage(self, frame: Frame, flow: Flow, *, swinging: bool) -> Flags:
         rows, settings, vm_pu = frame.rows, self._settings, np.abs(frame.voltage_pu)
         sag_pu = settings.voltage_sag_pu * (_SWING_SAG if swinging else 1)
-        least_pu = (self._model.least_vm_pu[:, rows] - sag_pu).clip(settings.voltage_floor_pu)
+        least_pu = (self._model.least_vm_pu.take(rows, axis=1) - sag_pu).clip(
+            settings.voltage_floor_pu
+        )
         # A voltage transformer on a dead line reads nothing, and that is no fault.
         alive = flow.network.islands.branch_live[rows] & (vm_pu > _DEAD_VM_PU)
         alive |= frame.size_pu > self._scales.noise_pu[rows]
@@ -122,15 +124,20 @@ class Faults:
         """The angle of V/I is that of the complex power."""
         rows = frame.rows
         margin_pu = (50 if swinging else 20) * self._scales.noise_pu[rows]
-        heavy = frame.size_pu > _EXCESS_CURRENT * self._model.most_current_pu[:, rows] + margin_pu
+        heavy = (
+            frame.size_pu
+            > _EXCESS_CURRENT * self._model.most_current_pu.take(rows, axis=1) + margin_pu
+        )
         if not heavy.any():
             return np.asarray(heavy)
         angle_deg = np.angle(frame.power_pu, deg=True)
-        error_deg = np.abs(np.angle(frame.power_pu * flow.power_pu[:, rows].conj(), deg=True))
+        error_deg = np.abs(
+            np.angle(frame.power_pu * flow.power_pu.take(rows, axis=1).conj(), deg=True)
+        )
         inductive = (angle_deg > _FAULT_ANGLES_DEG[0]) & (angle_deg < _FAULT_ANGLES_DEG[1])
         return np.asarray(heavy & inductive & (error_deg > _ANGLE_ERROR_DEG))
 
     def _unbalanced(self, frame: Frame) -> Flags:
         allowed = self._settings.unbalance_percent / 100 * frame.size_pu
         allowed += 2 * self._scales.noise_pu[frame.rows]
-        return np.asarray(self._phasors.unbalance_pu[:, frame.rows] > allowed)
+        return np.asarray(self._phasors.unbalance_pu.take(frame.rows, axis=1) > allowed)

@@ -1,19 +1,15 @@
 """The latest phasors at every branch end, in per unit, and which channels are not to be trusted."""
 
+import struct
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import chain, repeat
-from operator import attrgetter
 
 import numpy as np
 
-from gridbrake.arrays import Complexes, Flags, Floats, Indices
+from gridbrake.arrays import Complexes, Flags, Floats, Indices, complexes
 from gridbrake.events import Terminal
 from gridbrake.grid.model import Grid
 
-_NUMBERS = attrgetter("vm_pu", "va_deg", "i_ka", "ia_deg", "valid")
-_UNBALANCE = attrgetter("i2_ka", "i0_ka")
-_PLACE = attrgetter("element", "end")
 _MOST_VM_PU = 2.5
 _MOST_CURRENT_MVA = 1e6
 _JITTER_GAIN, _NOISY = 0.1, 0.2
@@ -45,9 +41,8 @@ class Phasors:
         self._grid = grid
         count = len(grid.branches)
         self._places = {
-            (element, end): side * count + row
+            end: {element: side * count + row for row, element in enumerate(grid.branches.ids)}
             for side, end in enumerate(("from", "to"))
-            for row, element in enumerate(grid.branches.ids)
         }
         self._pu_per_ka = np.sqrt(3) * grid.buses.base_kv[grid.branches.buses] / grid.base_mva
         shape = (2, count)
@@ -61,39 +56,38 @@ class Phasors:
         self._latest = -np.inf
 
     def take(self, terminals: Sequence[Terminal], time: float) -> Frame:
-        count = len(terminals)
-        places = np.fromiter(map(self._places.get, map(_PLACE, terminals), repeat(-1)), np.intp)
-        numbers = np.fromiter(chain.from_iterable(map(_NUMBERS, terminals)), float, 5 * count)
-        table = numbers.reshape(count, 5).T
+        places = np.array([self._places[t.end].get(t.element, -1) for t in terminals], np.intp)
+        table = _table(terminals)
         vm_pu, va_deg, i_ka, ia_deg = table[:4]
         valid, scale = table[4] > 0, self._pu_per_ka.take(places)
         with np.errstate(all="ignore"):
-            sane = np.isfinite(table).all(axis=0) & (vm_pu >= 0) & (vm_pu < _MOST_VM_PU)
+            sane = np.isfinite(table[:4]).all(axis=0) & (vm_pu >= 0) & (vm_pu < _MOST_VM_PU)
             sane &= (i_ka >= 0) & (i_ka * scale * self._grid.base_mva < _MOST_CURRENT_MVA)
         usable = (places >= 0) & (sane | ~valid)
         heard = usable & (time > self.heard.take(places))
         branch = places % len(self._grid.branches)
-        rows = np.unique(branch[heard])
-        earlier_power_pu, earlier_time = self.power_pu(rows), self.time[:, rows]
+        rows = np.bincount(branch[heard]).nonzero()[0]
+        earlier_power_pu, earlier_time = self.power_pu(rows), self.time.take(rows, axis=1)
 
         good = heard & valid & (scale > 0)
         at = places[good]
-        voltage = vm_pu[good] * np.exp(1j * np.radians(va_deg[good]))
-        current = i_ka[good] * scale[good] * np.exp(1j * np.radians(ia_deg[good]))
+        voltage = _polar(vm_pu[good], va_deg[good])
+        current = _polar(i_ka[good] * scale[good], ia_deg[good])
         current[self.reversed.take(at)] *= -1
         self.heard.put(places[heard], time)
         self.time.put(at[~self._find_frozen(at, voltage, current)], time)
         self.voltage_pu.put(at, voltage)
         self.current_pu.put(at, current)
-        self.unbalance_pu.put(at, (_unbalance_ka(terminals) * scale)[good])
+        unbalance_ka = np.fmax(np.abs(table[5]), np.abs(table[6])).clip(max=_MOST_CURRENT_MVA)
+        self.unbalance_pu.put(at, (np.fmax(unbalance_ka, 0) * scale)[good])
         self.loading.put(at, self._limited_pu(voltage, current) / self._grid.rating_pu.take(at))
-        voltage, current = self.voltage_pu[:, rows], self.current_pu[:, rows]
+        voltage, current = self.voltage_pu.take(rows, axis=1), self.current_pu.take(rows, axis=1)
         continues, self._latest = time == self._latest, max(time, self._latest)
         return Frame(
             time,
             continues,
             rows,
-            self.time[:, rows] > earlier_time,
+            self.time.take(rows, axis=1) > earlier_time,
             voltage,
             current,
             np.abs(current),
@@ -101,22 +95,22 @@ class Phasors:
             earlier_power_pu,
             earlier_time,
             refused=np.flatnonzero(~usable),
-            unscaled=np.unique(branch[heard & ~(scale > 0)]),
+            unscaled=np.bincount(branch[heard & ~(scale > 0)]).nonzero()[0],
         )
 
     def turn_round(self, rows: Indices, ends: Flags) -> None:
         self.reversed[:, rows] ^= ends
         self.current_pu[:, rows] *= np.where(ends, -1, 1)
 
-    def power_pu(self, rows: Indices | slice) -> Complexes:
-        return self.voltage_pu[:, rows] * self.current_pu[:, rows].conj()
+    def power_pu(self, rows: Indices) -> Complexes:
+        return self.voltage_pu.take(rows, axis=1) * self.current_pu.take(rows, axis=1).conj()
 
     def fresh(self, since: float) -> Flags:
         return np.asarray((self.time > since) & (self.time == self.heard))
 
     def paired(self, rows: Indices) -> Flags:
         """Whether both ends are of one instant, so that their angles can be compared."""
-        time = self.time[:, rows]
+        time = self.time.take(rows, axis=1)
         return np.asarray((time[0] == time[1]) & np.isfinite(time[0]))
 
     def _find_frozen(self, at: Indices, voltage: Complexes, current: Complexes) -> Flags:
@@ -141,6 +135,21 @@ class Phasors:
         return np.abs(power) if self._grid.limit == "mva" else np.abs(power.real)
 
 
-def _unbalance_ka(terminals: Sequence[Terminal]) -> Floats:
-    given = np.array(list(map(_UNBALANCE, terminals)), float).reshape(-1, 2)  # None becomes NaN
-    return np.asarray(np.nan_to_num(np.abs(given), posinf=_MOST_CURRENT_MVA).max(axis=1))
+def _table(terminals: Sequence[Terminal]) -> Floats:
+    """A row for each field. A comprehension a field, packed as bytes, is Python's fastest way."""
+    pack = struct.Struct(f"{len(terminals)}d").pack
+    fields = (
+        [each.vm_pu for each in terminals],
+        [each.va_deg for each in terminals],
+        [each.i_ka for each in terminals],
+        [each.ia_deg for each in terminals],
+        [1.0 if each.valid else 0.0 for each in terminals],
+        [each.i2_ka or 0.0 for each in terminals],
+        [each.i0_ka or 0.0 for each in terminals],
+    )
+    return np.frombuffer(b"".join(pack(*field) for field in fields)).reshape(len(fields), -1)
+
+
+def _polar(size: Floats, angle_deg: Floats) -> Complexes:
+    angle_rad = np.radians(angle_deg)
+    return complexes(size * np.cos(angle_rad), size * np.sin(angle_rad))

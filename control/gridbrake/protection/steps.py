@@ -57,8 +57,8 @@ class Steps:
         follows = frame.new & (elapsed_s < MEMORY_S)
         change, slope, wobble = (
             power - frame.earlier_power_pu,
-            self._slope[:, rows],
-            self._wobble_pu[:, rows],
+            self._slope.take(rows, axis=1),
+            self._wobble_pu.take(rows, axis=1),
         )
         trend = slope * elapsed_s
         miss = change - trend
@@ -66,8 +66,8 @@ class Steps:
         least = self._share * np.abs(power) + 2 * self._scales.noise_pu[rows]
         least = np.maximum(least, _WOBBLES * wobble) + 0.5 * np.abs(trend)
         sudden = follows & (np.minimum(miss_pu, np.abs(change)) > least)
-        smeared = follows & (frame.earlier_time < self._sudden_at[:, rows] + _SMEAR_S / 2)
-        if sudden.any() or self.latched[:, rows].any():
+        smeared = follows & (frame.earlier_time < self._sudden_at.take(rows, axis=1) + _SMEAR_S / 2)
+        if sudden.any() or self.latched.take(rows, axis=1).any():
             self._judge(frame, miss, sudden, smeared)
 
         # Just after a step the machines may already be moving, so the slope is learnt at once.
@@ -76,9 +76,9 @@ class Steps:
         self._slope[:, rows] = np.where(sudden & ~smeared, 0, slope)
         self._wobble_pu[:, rows] += _WOBBLE_GAIN * (follows & ~sudden) * (miss_pu - wobble)
         if not swinging:
-            calm = self.calm_pu[:, rows]
+            calm = self.calm_pu.take(rows, axis=1)
             learnt = np.where(np.isnan(calm), power, calm + _CALM_GAIN * (power - calm))
-            quiet = frame.new & (self._sudden_at[:, rows] < time - MEMORY_S)
+            quiet = frame.new & (self._sudden_at.take(rows, axis=1) < time - MEMORY_S)
             self.calm_pu[:, rows] = np.where(quiet, learnt, calm)
 
     def _judge(self, frame: Frame, miss: Complexes, sudden: Flags, smeared: Flags) -> None:

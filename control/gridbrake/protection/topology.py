@@ -91,8 +91,8 @@ class Topology:
     def observe(self, rows: Indices, flow: Flow | None, now: float) -> None:
         """Judge these branches by their currents; `flow` says which should carry some."""
         phasors, reports = self._phasors, self.reports["branch"]
-        time, size = phasors.time[:, rows], np.abs(phasors.current_pu[:, rows])
-        fresh = (time >= now - self._fresh_s) & (time == phasors.heard[:, rows])
+        time, size = phasors.time.take(rows, axis=1), np.abs(phasors.current_pu.take(rows, axis=1))
+        fresh = (time >= now - self._fresh_s) & (time == phasors.heard.take(rows, axis=1))
         noise, charging = self._scales.noise_pu[rows], 1.3 * self._scales.charging_pu[rows]
         least, most = np.where(fresh, size, np.inf).min(axis=0), (size * fresh).max(axis=0)
         seen = fresh.any(axis=0)
@@ -101,7 +101,7 @@ class Topology:
         quiet = (least < noise) & (most < noise + charging)
         dead = quiet & (~reports.closed[rows] | self.seen_open[rows])
         if flow is not None and quiet.any():
-            dead |= quiet & self._should_carry(rows, flow, least)
+            dead[quiet] |= self._should_carry(rows[quiet], flow, least[quiet])
         after_report = time.max(axis=0) > reports.changed_at[rows]
         # Once its report says closed, any current at both ends shows that a branch is back.
         back = carrying | (reports.closed[rows] & seen & (least > noise) & fresh.all(axis=0))
@@ -120,8 +120,8 @@ class Topology:
 
     def _should_carry(self, rows: Indices, flow: Flow, least_pu: Floats) -> Flags:
         phasors, branches, noise = self._phasors, self._grid.branches, self._scales.noise_pu[rows]
-        expected = np.abs(flow.current_pu[:, rows]).min(axis=0)
-        voltage = phasors.voltage_pu[:, rows]
+        expected = np.abs(flow.current_pu.take(rows, axis=1)).min(axis=0)
+        voltage = phasors.voltage_pu.take(rows, axis=1)
         driven = branches.self_pu[0, rows] * voltage[0] + branches.mutual_pu[0, rows] * voltage[1]
         # A closed branch whose flow has merely gone has no voltage across it.
         parted = phasors.paired(rows) & (np.abs(driven) > 0.5 * expected)
