@@ -20,6 +20,8 @@ if TYPE_CHECKING:
 FIRST_BACKOFF = 1e-4
 _FIRST_ROWS = 12
 _MOST_PASSES = 25
+# A step that needs more is too long for a linear model to judge, and too slow to solve.
+_MOST_ENTRIES = 300_000
 _NEW_DIRECTION = 2e-3  # share of a limit that the present rows must miss to earn another
 _SMALL_UNIT_PREMIUM = 1e-3
 _ALIGNED = 0.995
@@ -80,6 +82,10 @@ class LinearModel:
     def binding(self) -> list[int]:
         return list(self._which[self._programme.duals > 0].tolist())
 
+    @property
+    def is_full(self) -> bool:
+        return self._programme.entries > _MOST_ENTRIES
+
     def begin(self, watched: Iterable[int] = ()) -> None:
         """Give rows to these quantities, and to those that the AC check last found passed."""
         missed = self._missed(self._anchor, _FIRST_ROWS).tolist()
@@ -104,7 +110,7 @@ class LinearModel:
             missed = self._missed(state, _FIRST_ROWS * done)
             if not len(missed) or done == _MOST_PASSES or self._levers.problem.out_of_time():
                 break
-            if must_clear and self._leaves_overload(state):
+            if self.is_full or (must_clear and self._leaves_overload(state)):
                 break
             self._add_rows(missed, state)
         return state

@@ -51,6 +51,10 @@ class Programme:
     def rows(self) -> Floats:
         return self._matrix[self._fixed :]
 
+    @property
+    def entries(self) -> int:
+        return len(self._matrix) * len(self._columns)
+
     def add_fixed_rows(self, rows: Floats, limits: Floats, penalty: float) -> None:
         """Rows whose limits never change, and that `rows` leaves out. They must come first."""
         widths = np.full((len(rows), 1), np.inf if penalty < np.inf else 0.0)

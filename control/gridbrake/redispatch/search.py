@@ -88,9 +88,13 @@ class Search:
                     break
                 proposal = model.propose(must_clear=gives_up)
                 promised, passed = self._promise(proposal, model)
-                if self._settled(centre, promised, passed):
-                    break
+                step_mw = np.abs(proposal.pull_mw - centre.state.pull_mw).max()
                 if gives_up and passed[1]:
+                    break
+                if model.is_full and promised > centre.merit:
+                    radius_mw = 0.1 * step_mw
+                    continue
+                if self._settled(centre, promised, passed):
                     break
                 trials = self._follow(model, proposal.pull_mw, centre, passed)
             except NoSolutionError:
@@ -98,7 +102,6 @@ class Search:
             best = min([best, *trials], key=lambda trial: trial.rank)
             watched, backoff = model.binding, model.backoff
             known |= proposal.pull_mw > 0
-            step_mw = np.abs(proposal.pull_mw - centre.state.pull_mw).max()
             reached = min([centre, *trials], key=lambda trial: trial.merit)
             # Where the AC check bears the linear model out, another one would propose the same.
             is_free = radius_mw == np.inf and reached.is_clean and reached is not centre

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from gridbrake.physics import factor
+from gridbrake.physics.compensation import solver_for
 from gridbrake.physics.powerflow import PowerFlow
 from tests.grids import case, edited, tripped
 from tests.oracle import Oracle
@@ -103,3 +104,33 @@ def test_solves_from_useless_start_voltages():
     grid = edited(grid, "buses", start_voltage_pu=scrambled)
     flow = PowerFlow(grid).solve(grid.point)
     assert abs(flow.voltage_pu - Oracle("case1354pegase").solve().voltage_pu).max() < 1e-6
+
+
+@pytest.mark.parametrize("name", ["case39", "case1354pegase"])
+def test_a_warm_solver_gives_what_a_new_one_does_whatever_came_before(name):
+    grid, random = case(name), np.random.default_rng(0)
+    warm, splits = PowerFlow(grid), 0
+    base = warm.solve(grid.point)
+    for count in [1, 2, 3, 4] * 8:
+        point = tripped(grid, *random.choice(grid.branches.ids, count))
+        if count != 4:  # as between plans, which leaves a factor to compensate
+            warm.jacobian.move_to(warm.solve(grid.point, base).network, base.voltage_pu)
+        flow, fresh = warm.solve(point, base), PowerFlow(grid).solve(point, base)
+        assert (flow is None) == (fresh is None)
+        if flow:
+            assert abs(flow.voltage_pu - fresh.voltage_pu).max() < 1e-6
+            assert abs(flow.loading - fresh.loading).max() < 1e-6
+            splits += len(set(flow.network.islands.of_bus)) > 1
+    assert 0 < splits < 30
+
+
+def test_a_compensated_factor_solves_as_a_new_one():
+    grid = case("case1354pegase")
+    power_flow = PowerFlow(grid)
+    base = power_flow.solve(grid.point)
+    after = power_flow.solve(tripped(grid, "branch:594", "branch:1318"), base).network
+    residual = np.random.default_rng(0).normal(size=len(after.free)) * after.free
+    power_flow.jacobian.move_to(base.network, base.voltage_pu)
+    compensated = solver_for(power_flow.jacobian, after)(residual.copy())
+    power_flow.jacobian.move_to(after, base.voltage_pu)
+    assert compensated == pytest.approx(power_flow.jacobian.factor.solve(residual), abs=1e-9)

@@ -166,3 +166,10 @@ def test_every_double_outage_sample_gives_a_truthful_plan():
 def test_an_impossible_target_is_refused(target):
     with pytest.raises(InputError, match="target"):
         PlanSettings(target_percent=target)
+
+
+def test_a_step_whose_programme_grows_too_large_is_shortened_and_still_clears(monkeypatch):
+    monkeypatch.setattr("gridbrake.redispatch.linear._MOST_ENTRIES", 1)
+    plan = plan_for(case("case39"), *NEEDS_SHEDDING)
+    assert plan.status == "cleared"
+    assert Oracle("case39").trip(*NEEDS_SHEDDING).apply(plan.actions).loading().max() < 1 + 1e-6
