@@ -8,7 +8,7 @@ PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 # Arguments for the target's program, as in: make test ARGS="-k replay"
 ARGS ?=
 
-.PHONY: help install demo kafka test test-kafka lint bench bench-latency campaign schemas lock
+.PHONY: help install demo kafka test test-kafka lint bench campaign schemas lock
 
 help: ## list the targets
 	@sed -n 's/^\([a-z-]*\):.*## /make \1\t/p' Makefile | expand -t 20
@@ -37,11 +37,8 @@ lint: $(VENV)/.installed-dev ## check style, types and the direction of imports
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-bench: $(VENV)/.installed-dev $(VENV)/.installed-bench ## time plans against a bare power flow
-	$(BIN)/python -m tests.benchmarks.plan $(ARGS)
-
-bench-latency: $(VENV)/.installed-dev ## time blocks and commands through real Kafka
-	$(BIN)/python -m tests.benchmarks.latency $(ARGS)
+bench: $(VENV)/.installed-dev $(VENV)/.installed-bench ## time plans, screening and the service beside peers
+	$(BIN)/python -m tests.benchmarks $(ARGS)
 
 campaign: $(VENV)/.installed-dev $(VENV)/.installed-bench ## play faults, transfers and cascades
 	$(BIN)/python -m tests.campaign --plot docs/campaign.png $(ARGS)

@@ -1,52 +1,159 @@
-"""A whole verified plan against one lightsim2grid power flow of the same outage.
-
-    python -m tests.benchmarks.plan [GRID ...]
-
-Each plan is timed by `gridbrake solve --repeat` in its own process, which also gives its memory.
-"""
+"""A whole verified plan, by stage, beside other projects' power flows of the same outage."""
 
 import json
-import os
-import subprocess
-import sys
+import time
+from collections import Counter
+from contextlib import ExitStack
+from itertools import islice
 from statistics import median
+from unittest.mock import patch
 
-from tests.benchmarks.peers import lightsim_flow_ms
-from tests.support import ROOT, case_path
+import msgspec
+import numpy as np
 
-REPEAT = 7
-SCENARIOS = ROOT.parent / "shared/referee/scenarios.json"
+from gridbrake.physics.powerflow import PowerFlow
+from gridbrake.physics.sensitivity import Sensitivity
+from gridbrake.redispatch import search
+from gridbrake.redispatch.lp import Programme
+from gridbrake.redispatch.planner import Planner
+from gridbrake.redispatch.settings import PlanSettings
+from tests.benchmarks import peers
+from tests.benchmarks.memory import added_mb
+from tests.grids import case, edited, tripped
+from tests.referee import load_referee
+from tests.support import case_path, shared_path
+
+GRIDS = (
+    "case39",
+    "case_ACTIVSg500",
+    "case1354pegase",
+    "case_ACTIVSg2000",
+    "case2869pegase",
+    "case9241pegase",
+    "case_ACTIVSg10k",
+    "case_ACTIVSg25k",
+    "case_ACTIVSg70k",
+)
+STAGES = {
+    "outage flow": [(Planner, "solve")],
+    "sensitivities": [(Sensitivity, "by_injection"), (Sensitivity, "change")],
+    "LP": [(Programme, name) for name in ("__init__", "add_rows", "set_limits", "solve")],
+    "AC checks": [(search, "check")],
+}
+SETTINGS = PlanSettings(target_percent=100)
+UPRATED_LOADING, ENOUGH_MS = 0.8, 5000
+REPEAT, MOST_OWN_OUTAGES, MOST_OPF_BUSES = 9, 5, 500
 
 
-def plan_ms_and_peak_mb(name, trips):
-    words = ["solve", case_path(name), "--trip", *trips, "--target", "100", "--repeat", str(REPEAT)]
-    command = [sys.executable, "-m", "gridbrake_streams", *words, "--json"]
-    with subprocess.Popen(command, stdout=subprocess.PIPE) as process:
-        plan = json.load(process.stdout)
-        usage = os.wait4(process.pid, 0)[2]
-    assert plan["status"] == "cleared"
-    return plan["solve_ms"], usage.ru_maxrss / 1024
+def _ids(numbers):
+    return [f"branch:{k}" for k in numbers]
 
 
-def main(names):
-    by_grid = {}
-    for scenario in json.loads(SCENARIOS.read_text()):
-        if not names or scenario["grid"] in names:
-            trips = [f"branch:{k}" for k in scenario["trips"]]
-            by_grid.setdefault(scenario["grid"], []).append(trips)
-    print("| grid | outages | plan, ms | slowest plan, ms | lightsim2grid, ms | ratio | peak MB |")
-    print("| --- | --- | --- | --- | --- | --- | --- |")
-    for name, outages in by_grid.items():
-        plans_ms, peaks_mb = zip(
-            *(plan_ms_and_peak_mb(name, trips) for trips in outages), strict=True
+def referee_outages(name):
+    scenarios = json.loads(shared_path("referee/scenarios.json").read_text())
+    return [each["trips"] for each in scenarios if each["grid"] == name]
+
+
+def uprated(grid):
+    """Some files load a branch to many times its rating with no outage, which no plan can clear."""
+    loading = PowerFlow(grid).solve(grid.point).loading
+    scale = np.where(loading > 1, loading / UPRATED_LOADING, 1)
+    return edited(grid, "branches", rating_mva=grid.branches.rating_mva * scale)
+
+
+def own_outages(planner):
+    """The heaviest branches whose loss overloads another."""
+
+    def overloads(number):
+        flow = planner.solve(tripped(planner.grid, *_ids([number])))
+        islands = flow and flow.network.islands
+        is_whole = islands and islands.bus_live.all() and len(islands.slacks) == 1
+        return is_whole and flow.loading.max() > 1.02
+
+    heaviest = (np.argsort(-abs(planner.base.power_pu[0]), kind="stable") + 1).tolist()
+    return [[number] for number in islice(filter(overloads, heaviest), MOST_OWN_OUTAGES)]
+
+
+def timed_plan(planner, trips):
+    planner.reset()
+    began = time.perf_counter()
+    plan = planner.plan(tripped(planner.grid, *trips))
+    return 1e3 * (time.perf_counter() - began), plan
+
+
+def stage_shares(planner, trips):
+    spent_ms = Counter()
+
+    def timed(stage, function):
+        def wrapper(*args, **kwargs):
+            began = time.perf_counter()
+            result = function(*args, **kwargs)
+            spent_ms[stage] += 1e3 * (time.perf_counter() - began)
+            return result
+
+        return wrapper
+
+    with ExitStack() as stack:
+        for stage, places in STAGES.items():
+            for owner, name in places:
+                stack.enter_context(patch.object(owner, name, timed(stage, getattr(owner, name))))
+        total_ms = sum(timed_plan(planner, trips)[0] for _ in range(3))
+    return [spent_ms[stage] / total_ms for stage in STAGES]
+
+
+def measure(name):
+    """Ours and lightsim2grid's runs alternate, so that both meet the same noise."""
+    listed, referee, rows = referee_outages(name), load_referee(), []
+    grid = case(name) if listed else uprated(case(name))
+    planner = Planner(grid, SETTINGS)
+    for numbers in listed or own_outages(planner):
+        trips = _ids(numbers)
+        theirs = peers.lightsim_flow(name, trips)
+        runs = []
+        while len(runs) < REPEAT and sum(run[0] for run in runs) < ENOUGH_MS:
+            runs.append((*timed_plan(planner, trips), theirs()))
+        ours_ms, plans, theirs_ms = zip(*runs, strict=True)
+        judged = referee.Case(str(case_path(name)), numbers)
+        if not listed:
+            judged.rating = grid.branches.rating_mva[0]
+        faults = referee.judge(judged, msgspec.to_builtins(plans[0]))[0]
+        opf = peers.pandapower_opf(name, trips) if len(grid.buses) <= MOST_OPF_BUSES else None
+        rows.append(
+            {
+                "ms": median(ours_ms),
+                "passes": not faults,
+                "lightsim_ms": median(theirs_ms),
+                "opf": opf and (opf[0], opf[0] / median(ours_ms), opf[1] / plans[0].cost),
+                "shares": None if faults else stage_shares(planner, trips),
+            }
         )
-        peer_ms = median(lightsim_flow_ms(name, trips, REPEAT) for trips in outages)
-        print(
-            f"| {name} | {len(outages)} | {median(plans_ms):.1f} | {max(plans_ms):.1f} "
-            f"| {peer_ms:.2f} | {median(plans_ms) / peer_ms:.1f} | {max(peaks_mb):.0f} |",
-            flush=True,
-        )
-
-
-if __name__ == "__main__":
-    main(sys.argv[1:])
+    ms, lightsim_ms = (median(row[key] for row in rows) for key in ("ms", "lightsim_ms"))
+    optimal = [row["opf"] for row in rows if row["opf"]]
+    opf_ms, opf_ratio, opf_cost = np.median(optimal, axis=0).tolist() if optimal else [None] * 3
+    shares = np.mean([row["shares"] for row in rows if row["passes"]], axis=0)
+    return {
+        "plans": {
+            "buses": len(grid.buses),
+            "pass the referee": f"{sum(row['passes'] for row in rows)} of {len(rows)}",
+            "plan, ms": ms,
+            "slowest, ms": max(row["ms"] for row in rows),
+            "lightsim2grid, ms": lightsim_ms,
+            "ratio": ms / lightsim_ms,
+            "pypowsybl, ms": peers.powsybl_flow_ms(name, trips, 3),
+        },
+        "stages": {
+            stage: f"{share:.0%}"
+            for stage, share in zip([*STAGES, "the rest"], [*shares, 1 - shares.sum()], strict=True)
+        },
+        "memory": {
+            "planner, MB": added_mb(lambda: timed_plan(Planner(grid, SETTINGS), trips)),
+            "lightsim2grid, MB": added_mb(theirs),
+        },
+        "opf": opf_ms
+        and {
+            "converged": f"{len(optimal)} of {len(rows)}",
+            "pandapower OPF, ms": opf_ms,
+            "times a plan's": opf_ratio,
+            "cost, times a plan's": opf_cost,
+        },
+    }

@@ -4,7 +4,6 @@ python -m tests.benchmarks.security [screen] [secure] [playbook]
 """
 
 import os
-import resource
 import sys
 import time
 from dataclasses import replace
@@ -18,6 +17,7 @@ from gridbrake.redispatch.planner import FROM_PLAYBOOK, Planner, never
 from gridbrake.redispatch.settings import PlanSettings
 from gridbrake.security.analyst import Analyst
 from gridbrake.security.settings import SecuritySettings
+from tests.benchmarks.memory import peak_mb
 from tests.grids import case
 
 
@@ -30,14 +30,14 @@ def screen(name="case9241pegase", sample=600):
     began = time.perf_counter()
     found = analyst.screen(flow, analyst.outages(flow))
     ours_ms = 1e3 * (time.perf_counter() - began) / len(found)
-    peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    used_mb = peak_mb()
     theirs_ms = lightsim_contingency_ms(name, sample)
     print(
         "| grid | outages | confirmed in AC | ms each | lightsim2grid, ms each | ratio | peak MB |"
     )
     print(
         f"| {name} | {len(found):,} | {sum(each.confirmed for each in found):,} | {ours_ms:.2f} "
-        f"| {theirs_ms:.1f} | {theirs_ms / ours_ms:.1f} | {peak_mb:.0f} |"
+        f"| {theirs_ms:.1f} | {theirs_ms / ours_ms:.1f} | {used_mb:.0f} |"
     )
 
 
