@@ -8,7 +8,7 @@ PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 # Arguments for the target's program, as in: make test ARGS="-k replay"
 ARGS ?=
 
-.PHONY: help install demo kafka test test-kafka lint bench campaign schemas lock
+.PHONY: help install demo kafka test test-kafka lint bench campaign sweep schemas lock
 
 help: ## list the targets
 	@sed -n 's/^\([a-z-]*\):.*## /make \1\t/p' Makefile | expand -t 20
@@ -43,6 +43,9 @@ bench: $(VENV)/.installed-dev $(VENV)/.installed-bench ## time plans, screening 
 campaign: $(VENV)/.installed-dev $(VENV)/.installed-bench ## play faults, transfers and cascades
 	$(BIN)/python -m tests.campaign --plot docs/campaign.png $(ARGS)
 	$(BIN)/python -m tests.campaign.cascades
+
+sweep: $(VENV)/.installed-dev ## solve every shipped case beside its own tool (needs Octave)
+	$(BIN)/python -m tests.sweep $(ARGS)
 
 schemas: $(VENV)/.installed ## generate config/schemas from the types
 	$(BIN)/python tools/schemas.py

@@ -15,10 +15,7 @@ def case(name, limit=None):
 
 
 def tripped(grid, *elements):
-    point = grid.point
-    for element in elements:
-        point = grid.switched(point, element, closed=False)
-    return point
+    return grid.without(elements)
 
 
 def edited(grid, table, **columns):

@@ -83,7 +83,7 @@ def powsybl_flow_ms(name, trips, repeat):
         grid.clone_variant("InitialState", str(run))
         grid.set_working_variant(str(run))
         began = time.perf_counter()
-        if not loadflow.run_ac(grid, settings)[0]:
+        if loadflow.run_ac(grid, settings)[0].status.name != "CONVERGED":
             return None
         times_ms.append(1e3 * (time.perf_counter() - began))
     return float(np.median(times_ms))

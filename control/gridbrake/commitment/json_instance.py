@@ -12,10 +12,9 @@ import numpy as np
 from gridbrake.commitment.instance import Contingency, Flexible, Instance, Lines, Reserve
 from gridbrake.commitment.json_thermal import read_thermal
 from gridbrake.commitment.record import Record
-from gridbrake.errors import InputError
-from gridbrake.files.text import decode, read_bytes
+from gridbrake.errors import InputError, cause
+from gridbrake.files.text import MOST_BYTES, decode, read_bytes, refuse_oversize
 
-_MOST_BYTES = 512 * 2**20
 _MOST_STEPS = 10_000
 
 
@@ -83,14 +82,13 @@ def _parsed(path: Path) -> object:
     data = read_bytes(path)
     try:
         if data.startswith(b"\x1f\x8b"):
-            data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(_MOST_BYTES + 1)
-        if len(data) > _MOST_BYTES:
-            raise InputError(f"{path}: holds more than {_MOST_BYTES >> 20} MB")
+            data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(MOST_BYTES + 1)
+            refuse_oversize(path, len(data))
         return json.loads(decode(data, str(path)), object_pairs_hook=unique)
     except InputError:
         raise
     except (ValueError, OSError, EOFError, zlib.error, RecursionError) as error:
-        raise InputError(f"{path}: is not readable JSON: {error}") from None
+        raise InputError(f"{path}: is not readable JSON: {cause(error)}") from None
 
 
 def _read_time(parameters: Record) -> int:

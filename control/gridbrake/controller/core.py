@@ -39,17 +39,15 @@ class Controller:
 
     def __init__(self, grid: Grid, grid_id: str | None, settings: ControllerSettings) -> None:
         self.grid, self.grid_id, self.settings = grid, grid_id, settings
-        self._watch = Watch(
-            grid, settings.protection, reactive_limits=settings.plan.reactive_limits
-        )
-        self._guard = Guard(self._watch)
+        self.watch = Watch(grid, settings.protection, reactive_limits=settings.plan.reactive_limits)
+        self._guard = Guard(self.watch)
         self._voice = Voice(grid_id or grid.name, settings.mode)
-        self._alarms = Alarms(self._watch, self._voice)
-        self._dispatcher = Dispatcher(self._watch, self._guard, self._voice, settings)
+        self._alarms = Alarms(self.watch, self._voice)
+        self._dispatcher = Dispatcher(self.watch, self._guard, self._voice, settings)
         self.foresight = Foresight(
-            self._watch, self._dispatcher, self._voice, settings.command_lifetime_s
+            self.watch, self._dispatcher, self._voice, settings.command_lifetime_s
         )
-        self._timeliness = Timeliness(self._watch, settings)
+        self._timeliness = Timeliness(self.watch, settings)
         self._behind = False  # the picture is of the past
         self._quiet = False  # no event since `flush`
         self._state_time = -inf
@@ -58,7 +56,7 @@ class Controller:
     @property
     def time(self) -> float | None:
         """The latest event time accepted."""
-        return self._watch.now if self._watch.now > -inf else None
+        return self.watch.now if self.watch.now > -inf else None
 
     def handle(self, event: Event, now: float | None = None) -> list[Effect]:
         """`now` is the caller's clock, by which stale and future events are rejected."""
@@ -77,7 +75,7 @@ class Controller:
             return [Rejection("stale", "the frame was read too late")]
         if rejection := self._timeliness.check(event, arrived) or self._report(event):
             return [rejection]
-        self._watch.measure()
+        self.watch.measure()
         self._behind = True
         return []
 
@@ -85,10 +83,10 @@ class Controller:
         """No event is waiting any more: act on the picture, if it is recent enough to trust."""
         if not self._behind or self._is_outdated(now):
             return []
-        return self._consider(self._watch.now, None) + self.flush(now)
+        return self._consider(self.watch.now, None) + self.flush(now)
 
     def checkpoint(self) -> Checkpoint | None:
-        parts = (self._watch, self._guard, self._dispatcher, self._voice)
+        parts = (self.watch, self._guard, self._dispatcher, self._voice)
         return None if self.time is None else save(*parts, self._state_time)
 
     def restore(self, checkpoint: Checkpoint) -> set[str]:
@@ -96,35 +94,35 @@ class Controller:
         self._behind = True
         if checkpoint.state_time is not None:
             self._state_time = checkpoint.state_time
-        return restore(checkpoint, self._watch, self._guard, self._dispatcher, self._voice)
+        return restore(checkpoint, self.watch, self._guard, self._dispatcher, self._voice)
 
     def handle_result(self, result: PlanResult) -> list[Effect]:
         self._dispatcher.take_result(result)
-        return self._dispatch(self._watch.faults.visible(self._watch.now))
+        return self._dispatch(self.watch.faults.visible(self.watch.now))
 
     def flush(self, now: float | None = None) -> list[Effect]:
         """The feed has gone quiet: stop waiting for phasors to confirm a breaker report."""
         if now is not None and self._is_outdated(now):
             return []
         self._quiet = True
-        return self._dispatch(self._watch.faults.visible(self._watch.now))
+        return self._dispatch(self.watch.faults.visible(self.watch.now))
 
     def release_all(self, time: float, reason: str) -> list[Effect]:
         return [*self._alarms.leases(self._guard.stop(time, reason), time)]
 
     def status(self) -> Status:
-        loading, ids = self._watch.loading, self.grid.branches.ids
+        loading, ids = self.watch.loading, self.grid.branches.ids
         return Status(
             time=self.time,
             max_loading_percent=100 * float(loading.max(initial=0.0)),
             overloaded={ids[row]: 100 * float(loading[row]) for row in np.flatnonzero(loading > 1)},
             blocked=tuple(ids[row] for row in self._guard.blocked),
-            open=self._watch.outages,
+            open=self.watch.outages,
         )
 
     def _is_outdated(self, now: float) -> bool:
         """A command made now would have less than half of its life left."""
-        return now - self._watch.now > self.settings.command_lifetime_s / 2
+        return now - self.watch.now > self.settings.command_lifetime_s / 2
 
     def _report(self, event: State | Breaker) -> Rejection | None:
         try:
@@ -133,7 +131,7 @@ class Controller:
             return Rejection("invalid", str(error)[:_MOST_DETAIL])
 
     def _frame(self, event: Pmu) -> list[Effect]:
-        frame = self._watch.take_frame(event)
+        frame = self.watch.take_frame(event)
         effects: list[Effect] = []
         if len(frame.rows):
             effects += self._react(event)
@@ -146,21 +144,21 @@ class Controller:
         elif not event.terminals:
             effects.append(Rejection("invalid", "terminals: there are none"))
         elif not len(frame.rows):
-            late = event.time < self._watch.frame_time
+            late = event.time < self.watch.frame_time
             detail = "no terminal is newer than the phasors held"
             effects.append(Rejection("stale" if late else "duplicate", detail))
         return effects
 
     def _breaker(self, event: Breaker) -> Rejection | None:
         element = self.grid.directory.find(event.element)
-        reports, rows = self._watch.topology.reports[element.kind], list(element.rows)
+        reports, rows = self.watch.topology.reports[element.kind], list(element.rows)
         if event.time < reports.time[rows].max():
             return Rejection("stale", f"{element.id}: a newer report supersedes this one")
         same = (reports.breaker_time[rows] == event.time) & (reports.closed[rows] == event.closed)
         if same.all():
             return Rejection("duplicate", f"{element.id}: this report was already taken")
         reports.breaker(rows, event.time, closed=event.closed)
-        self._watch.take_reports(event.time)
+        self.watch.take_reports(event.time)
         return None
 
     def _state(self, event: State) -> Rejection | None:
@@ -168,13 +166,13 @@ class Controller:
             return Rejection("stale", "a newer state supersedes this one")
         if event in self._states:
             return Rejection("duplicate", "this state was already taken")
-        point = injections(self.grid, self._watch.model.point, event)
+        point = injections(self.grid, self.watch.model.point, event)
         if event.open is not None:
             elements = [self.grid.directory.find(text) for text in event.open]
-            self._watch.topology.list_open(elements, event.time)
+            self.watch.topology.list_open(elements, event.time)
         self._states = [*self._states[-7:], event] if event.time == self._state_time else [event]
         self._state_time = event.time
-        self._watch.take_reports(event.time, point)
+        self.watch.take_reports(event.time, point)
         self._dispatcher.take_state(event)
         return None
 
@@ -184,7 +182,7 @@ class Controller:
 
     def _consider(self, time: float, frame_time: float | None) -> list[Effect]:
         self._quiet = self._behind = False
-        watch = self._watch
+        watch = self.watch
         watch.measure()
         faulted = watch.faults.visible(watch.now)
         decisions = self._guard.review(faulted, frame_time)
@@ -197,11 +195,11 @@ class Controller:
 
     def _in_fault(self, faulted: Indices) -> bool:
         """A sign that outlasts any real fault is a bad channel, and must not stop redispatch."""
-        watch = self._watch
+        watch = self.watch
         return bool((watch.faults.since[faulted] > watch.now - self.settings.fault_wait_s).any())
 
     def _dispatch(self, faulted: Indices) -> list[Effect]:
-        watch, guard = self._watch, self._guard
+        watch, guard = self.watch, self._guard
         if self._behind or self._in_fault(faulted):
             return []
         if not self._quiet and watch.topology.unconfirmed(watch.now, watch.frame_time):

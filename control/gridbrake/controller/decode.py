@@ -1,11 +1,13 @@
 """From bytes to an event."""
 
 import json
+from datetime import datetime
 from math import nan
 
 import msgspec
 
 from gridbrake.controller.effects import Rejection
+from gridbrake.errors import cause
 from gridbrake.events import Event, Pmu, Terminal
 
 _DECODER: msgspec.json.Decoder[Event] = msgspec.json.Decoder(Event)
@@ -17,20 +19,30 @@ def decode_event(raw: bytes) -> Event | Rejection:
     try:
         return _DECODER.decode(raw)
     except _UNREADABLE as error:
-        return _salvage_frame(raw) or Rejection("malformed", str(error)[:_MOST_DETAIL])
+        return _salvaged(raw) or Rejection("malformed", cause(error)[:_MOST_DETAIL])
 
 
-def _salvage_frame(raw: bytes) -> Pmu | None:
-    """One unreadable terminal, such as a NaN for missing data, must not blind the others."""
+def _salvaged(raw: bytes) -> Event | Rejection | None:
+    """An event with an ISO 8601 time, or a frame with unreadable terminals.
+
+    One of those, such as a NaN for missing data, must not blind the others.
+    """
     try:
         fields = json.loads(raw)
-        if not isinstance(fields, dict) or fields.get("type") != "pmu":
+        if not isinstance(fields, dict):
             return None
-        if not isinstance(fields.get("terminals"), list):
-            return None
+        if isinstance(text := fields.get("time"), str):
+            moment = datetime.fromisoformat(text.strip().upper())
+            if moment.tzinfo is None:
+                return Rejection("malformed", f"time: {text[:60]!r} has no zone; add Z or +hh:mm")
+            fields["time"] = moment.timestamp()
+        if fields.get("type") != "pmu" or not isinstance(fields.get("terminals"), list):
+            return _DECODER.decode(json.dumps(fields))
         frame = msgspec.convert({**fields, "terminals": []}, Pmu)
         frame.grid.encode()  # unlike msgspec, json lets lone surrogates through
         return msgspec.structs.replace(frame, terminals=list(map(_terminal, fields["terminals"])))
+    except msgspec.ValidationError as error:
+        return Rejection("malformed", str(error)[:_MOST_DETAIL])
     except _UNREADABLE:
         return None
 

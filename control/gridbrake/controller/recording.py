@@ -1,7 +1,7 @@
 """Running a recording through the controller, with plans made inline."""
 
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from math import inf
 
 from gridbrake.controller.core import Controller
@@ -11,6 +11,7 @@ from gridbrake.controller.settings import ControllerSettings
 from gridbrake.events import Event, Pmu
 from gridbrake.grid.model import Grid
 from gridbrake.outputs import Output
+from gridbrake.protection.watch import Watch
 from gridbrake.redispatch.planner import Planner
 
 _LEAP_S = 1.0
@@ -22,15 +23,22 @@ _Line = tuple[int, Event | Rejection]
 
 
 def replay(
-    grid: Grid, lines: Iterable[bytes], settings: ControllerSettings
+    grid: Grid,
+    lines: Iterable[bytes],
+    settings: ControllerSettings,
+    observe: Callable[[Watch, list[Output | Rejection]], None] | None = None,
 ) -> Iterator[tuple[int, Output | Rejection]]:
-    """Yield each result with the number, from 1, of the line that caused it."""
+    """Yield each result with the number, from 1, of the line that caused it.
+
+    `observe` sees the controller's picture after each step, with what the step gave.
+    """
     controller, planner = Controller(grid, None, settings), Planner(grid, settings.plan)
 
     def run(number: int, effects: list[Effect]) -> Iterator[tuple[int, Output | Rejection]]:
-        for effect in effects:
-            if not isinstance(effect, PlanRequest):
-                yield number, effect
+        results = [effect for effect in effects if not isinstance(effect, PlanRequest)]
+        if observe:
+            observe(controller.watch, results)
+        yield from ((number, result) for result in results)
         for effect in effects:
             if isinstance(effect, PlanRequest):
                 yield from run(number, controller.handle_result(run_request(planner, effect)))
@@ -38,7 +46,7 @@ def replay(
     recording, number = _Recording(lines, settings), 0
     for number, event in recording:
         if isinstance(event, Rejection):
-            yield number, event
+            yield from run(number, [event])
         else:
             yield from run(
                 number, controller.handle(event, recording.clock(event, controller.time))

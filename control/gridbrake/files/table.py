@@ -11,7 +11,7 @@ from pathlib import Path
 
 from gridbrake.errors import InputError
 from gridbrake.files.numbers import decimal_mark, parse_number
-from gridbrake.files.text import decode, read_bytes
+from gridbrake.files.text import decode, read_archive
 
 log = logging.getLogger(__name__)
 MOST_ROWS = 1_000_000
@@ -51,7 +51,7 @@ class Row:
 
 def read_table(path: Path, columns: Sequence[str]) -> list[Row]:
     """The first of `columns` must be there; a `note` column is for people, and is ignored."""
-    data, source, key = read_bytes(path), str(path), columns[0]
+    data, source, key = read_archive(path), str(path), columns[0]
     layouts = _sheets(data, source) if data.startswith(b"PK\x03\x04") else _splits(data, source)
     for lines, default_mark in layouts:
         for at, (line, cells) in enumerate(lines[:_HEADER_WITHIN]):

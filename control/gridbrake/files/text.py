@@ -1,11 +1,15 @@
 """The one place where a file's bytes become text."""
 
 import codecs
+import io
 import re
+from contextlib import suppress
 from pathlib import Path
+from zipfile import BadZipFile, ZipFile
 
 from gridbrake.errors import InputError
 
+MOST_BYTES = 512 * 2**20
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -18,9 +22,27 @@ _CODE_PAGES = ("cp1252", "gb18030", "cp1250", "cp1251", "big5", "cp932", "cp850"
 
 def read_bytes(path: Path) -> bytes:
     try:
-        return path.read_bytes()
+        with path.open("rb") as file:
+            refuse_oversize(path, path.stat().st_size)
+            data = file.read() if path.is_file() else file.read(MOST_BYTES + 1)  # as from a pipe
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from error
+    refuse_oversize(path, len(data))
+    return data
+
+
+def read_archive(path: Path) -> bytes:
+    """A file that may be a zip, such as an xlsx, and is then held to the limit when unpacked."""
+    data, unpacked = read_bytes(path), 0
+    with suppress(BadZipFile, ValueError, NotImplementedError), ZipFile(io.BytesIO(data)) as packed:
+        unpacked = sum(member.file_size for member in packed.infolist())
+    refuse_oversize(path, unpacked)
+    return data
+
+
+def refuse_oversize(path: Path, size: int) -> None:
+    if size > MOST_BYTES:
+        raise InputError(f"{path}: holds more than the limit of {MOST_BYTES >> 20} MB")
 
 
 def read_text(path: Path) -> str:

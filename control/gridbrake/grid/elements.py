@@ -54,24 +54,15 @@ class Directory:
 
     def label(self, row: int) -> str:
         """A branch's two buses, as `6-11`."""
-        return "-".join(self._bus_labels[bus] for bus in self._grid.branches.buses[:, row])
+        return "-".join(self._grid.buses.labels[bus] for bus in self._grid.branches.buses[:, row])
 
     def is_backwards(self, text: str, row: int) -> bool:
         """Whether the text names a branch by its two buses, with the to end first."""
         start, end = self._grid.branches.buses[:, row]
         return any(
             _plain(text) == _plain(f"{labels[end]}-{labels[start]}")
-            for labels in (self._bus_labels, self._grid.buses.names)
+            for labels in (self._grid.buses.labels, self._grid.buses.names)
         )
-
-    @cached_property
-    def _bus_labels(self) -> list[str]:
-        # Where pandapower buses have numbers for names, those are what people type, not indices.
-        buses = self._grid.buses
-        is_matpower = "branch:1" in self.by_id
-        if not is_matpower and any(name.isdigit() for name in buses.names):
-            return [name or bus for bus, name in zip(buses.ids, buses.names, strict=True)]
-        return [bus.removeprefix("bus:") for bus in buses.ids]
 
     @cached_property
     def _spellings(self) -> dict[str, set[str]]:
@@ -81,7 +72,7 @@ class Directory:
             if name:
                 whole = ":".join(element.split(":")[:2])
                 spellings.setdefault(_plain(name), set()).add(whole)
-            for labels in (self._bus_labels, self._grid.buses.names):
+            for labels in (self._grid.buses.labels, self._grid.buses.names):
                 start, end = (labels[bus] for bus in ends)
                 if start and end:
                     for pair in (f"{start}-{end}", f"{end}-{start}"):

@@ -1,18 +1,22 @@
 """The grid: what is built and what it may carry. `OperatingPoint` holds what changes."""
 
-from dataclasses import dataclass, field
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Literal
 
 import numpy as np
 
 from gridbrake.arrays import Complexes, Flags, Floats, Indices, freeze_arrays
+from gridbrake.errors import InputError
 from gridbrake.grid.elements import Directory
 from gridbrake.grid.point import OperatingPoint
+from gridbrake.plan import Action
 
 Limit = Literal["mva", "current", "mw"]
 UNIT_PRICE = 1.0
 SHED_PRICE = 1000.0
+NO_RATINGS = "has no branch ratings, so no overload could be seen; give some in a rating table"
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +37,7 @@ class Table:
 class Buses(Table):
     """Electrical nodes. Buses joined by a closed switch are one node."""
 
+    labels: tuple[str, ...]  # what people call each in a branch's `6-11`
     in_service: Flags
     base_kv: Floats  # 0 where the file gives none
     shunt_pu: Complexes
@@ -139,6 +144,31 @@ class Grid:
         if self.limit == "current":
             return self.branches.rating_current_pu
         return self.branches.rating_mva / self.base_mva
+
+    def require_ratings(self) -> None:
+        if not (np.isfinite(self.rating_pu).any() or len(self.interfaces)):
+            raise InputError(f"{self.name}: {NO_RATINGS}")
+
+    def commanded(self, point: OperatingPoint, actions: Iterable[Action]) -> OperatingPoint:
+        """The point once these set-points are reached. A load keeps its power factor."""
+        unit_mw, load_mw = point.unit_mw.copy(), point.load_mw.copy()
+        load_mvar = point.load_mvar.copy()
+        for action in actions:
+            element = self.directory.find(action.element)
+            row = element.rows[0]
+            if element.kind == "unit":
+                unit_mw[row] = action.to_mw
+            elif load_mw[row]:
+                load_mvar[row] *= action.to_mw / load_mw[row]
+                load_mw[row] = action.to_mw
+        return replace(point, unit_mw=unit_mw, load_mw=load_mw, load_mvar=load_mvar)
+
+    def without(self, elements: Iterable[str]) -> OperatingPoint:
+        """The file's point after the loss of these branches, units or loads."""
+        point = self.point
+        for element in elements:
+            point = self.switched(point, element, closed=False)
+        return point
 
     def switched(self, point: OperatingPoint, element: str, *, closed: bool) -> OperatingPoint:
         """The point with one branch, unit or load opened or closed."""

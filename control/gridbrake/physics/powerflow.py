@@ -13,7 +13,7 @@ from gridbrake.physics.jacobian import Jacobian
 from gridbrake.physics.network import Network
 from gridbrake.physics.newton import iterate
 from gridbrake.physics.pattern import Pattern
-from gridbrake.physics.start import cold_start, warm_start
+from gridbrake.physics.start import first_guesses, warm_start
 
 TOLERANCE_PU = 1e-8
 _REACTIVE_TOLERANCE_MVAR = 1e-4
@@ -32,6 +32,8 @@ class PowerFlow:
         self._network: Network | None = None
         self._built: tuple[OperatingPoint, Network] | None = None
         self._detours = Detours(grid)
+        # Across a tiny impedance, the last digit of a voltage is more power than the tolerance.
+        self._round_off_pu = 1e-15 * float(np.abs(grid.branches.self_pu).max(initial=0.0))
 
     def solve(
         self,
@@ -41,12 +43,14 @@ class PowerFlow:
     ) -> Flow | None:
         """Solve every live island, starting from `near` if given. None means no solution."""
         network = self._network_of(point)
-        earlier_pu = self.grid.buses.start_voltage_pu if near is None else near
-        earlier_pu = earlier_pu.voltage_pu if isinstance(earlier_pu, Flow) else earlier_pu
+        tolerance_pu, flow = max(tolerance_pu, self._round_off_pu), None
         with np.errstate(all="ignore"):
-            flow = self._converge(network, point, earlier_pu, tolerance_pu)
-            if flow is None and near is None and (cold := cold_start(network, point)) is not None:
-                flow = self._converge(network, point, cold, tolerance_pu)
+            if near is None:
+                starts = first_guesses(network, point)
+            else:
+                starts = iter([near.voltage_pu if isinstance(near, Flow) else near])
+            while flow is None and (start_pu := next(starts, None)) is not None:
+                flow = self._converge(network, point, start_pu, tolerance_pu)
             return self._limited(flow, tolerance_pu) if self.reactive_limits else flow
 
     def solve_survivors(

@@ -1,5 +1,7 @@
 """First guesses for a power flow."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from gridbrake.arrays import Complexes
@@ -20,7 +22,22 @@ def warm_start(network: Network, point: OperatingPoint, earlier_pu: Complexes) -
     return voltage
 
 
-def cold_start(network: Network, point: OperatingPoint) -> Complexes | None:
+def first_guesses(network: Network, point: OperatingPoint) -> Iterator[Complexes]:
+    """The file's voltages, then a DC flow's; but a file with no angles of its own goes last.
+
+    From flat angles, a phase shift can lead Newton to a solution with a voltage near 0.
+    """
+    from_file = network.grid.buses.start_voltage_pu
+    is_flat = not from_file.imag[network.free[0::2]].any()
+    if not is_flat:
+        yield from_file
+    if (cold := _cold_start(network, point)) is not None:
+        yield cold
+    if is_flat:
+        yield from_file
+
+
+def _cold_start(network: Network, point: OperatingPoint) -> Complexes | None:
     """Unit magnitudes at the angles of a DC power flow, which carries the phase shifts."""
     from scipy.sparse import coo_array, diags_array
     from scipy.sparse.linalg import splu

@@ -107,19 +107,7 @@ class Expectation:
         return replace(flow.point, unit_mw=flow.point.unit_mw + share_mw)
 
     def _commanded(self, point: OperatingPoint) -> OperatingPoint | None:
-        if not self._actions:
-            return None
-        unit_mw, load_mw = point.unit_mw.copy(), point.load_mw.copy()
-        load_mvar = point.load_mvar.copy()
-        for action in self._actions:
-            element = self._grid.directory.find(action.element)
-            row = element.rows[0]
-            if element.kind == "unit":
-                unit_mw[row] = action.to_mw
-            elif load_mw[row]:
-                load_mvar[row] *= action.to_mw / load_mw[row]
-                load_mw[row] = action.to_mw
-        return replace(point, unit_mw=unit_mw, load_mw=load_mw, load_mvar=load_mvar)
+        return self._grid.commanded(point, self._actions) if self._actions else None
 
 
 def _injections_differ(before: Flow, after: Flow) -> bool:

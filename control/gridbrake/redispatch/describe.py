@@ -106,10 +106,8 @@ def _slack_notes(problem: Problem, verdict: Verdict) -> list[str]:
 
 
 def _state_notes(flow: Flow) -> list[str]:
-    grid, islands, units = flow.grid, flow.network.islands, flow.grid.units
+    islands, units = flow.network.islands, flow.grid.units
     notes = []
-    if not np.isfinite(grid.rating_pu).any():
-        notes.append("this grid has no branch ratings, so no overload can be seen")
     if len(islands.slacks) > 1:
         notes.append(f"the grid runs as {len(islands.slacks)} islands")
     for row in islands.references:

@@ -31,6 +31,7 @@ class Planner:
     """Keeps solvers warm between plans, so each thread needs its own."""
 
     def __init__(self, grid: Grid, settings: PlanSettings) -> None:
+        grid.require_ratings()
         warm_up(settings)
         self.grid, self.settings = grid, settings
         self.power_flow = PowerFlow(grid, reactive_limits=settings.reactive_limits)
@@ -67,11 +68,12 @@ class Planner:
             settings = replace(settings, horizon_s=max(min(horizon_s, settings.horizon_s), 1e-3))
         before = self.solve(point, start_pu)
         if before is None or not before.network.islands.bus_live.any():
-            reason = (
-                "the AC power flow has no solution in this state, as in a voltage collapse"
-                if before is None
-                else "no unit is left to hold a voltage"
-            )
+            if before is not None:
+                reason = "no unit is left to hold a voltage"
+            elif self.base is None:
+                reason = "the AC power flow has no solution, even for the model's own base case"
+            else:
+                reason = "the AC power flow has no solution in this state, as in a voltage collapse"
             dead_load_mw = 0.0 if before is None else before.dead_load_mw
             return Plan(
                 status="failed",

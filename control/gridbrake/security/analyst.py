@@ -39,12 +39,12 @@ class Analyst:
     """Keeps solvers warm, so each thread needs its own."""
 
     def __init__(self, grid: Grid, plan: PlanSettings, settings: SecuritySettings) -> None:
-        self._planner, self._settings = Planner(grid, plan), settings
-        self._power_flow = self._planner.power_flow
+        self.planner, self._settings = Planner(grid, plan), settings
+        self._power_flow = self.planner.power_flow
 
     def solved(self, point: OperatingPoint) -> Flow:
-        if (flow := self._planner.solve(point)) is None:
-            raise InputError(f"{self._planner.grid.name}: the power flow has no solution to screen")
+        if (flow := self.planner.solve(point)) is None:
+            raise InputError(f"{self.planner.grid.name}: the power flow has no solution to screen")
         return flow
 
     def outages(self, flow: Flow) -> list[Outage]:
@@ -78,11 +78,11 @@ class Analyst:
         progress: Progress = _unwatched,
         out_of_time: Callable[[], bool] = never,
     ) -> Plan:
-        settings = replace(self._planner.settings, target_percent=100.0, sensitivity=None)
+        settings = replace(self.planner.settings, target_percent=100.0, sensitivity=None)
         problem = pose(self._power_flow, settings, flow, frozenset(), out_of_time)
         emergency_percent = self._settings.emergency_percent
         secured = Preventive(
-            self._planner.solver, problem, outages, emergency_percent, progress
+            self.planner.solver, problem, outages, emergency_percent, progress
         ).secure()
         if secured is None:
             return Plan(status="failed", strategy="preventive", reason="it ran out of time")
@@ -97,7 +97,7 @@ class Analyst:
         self, point: OperatingPoint, displaced: Mapping[str, float], out_of_time: Callable[[], bool]
     ) -> Assessment | None:
         """None if it was stopped, or the state has no solution."""
-        if (flow := self._planner.solve(point)) is None:
+        if (flow := self.planner.solve(point)) is None:
             return None
         outages = {outage.id: outage for outage in self.outages(flow)}
         contingencies = self.screen(flow, list(outages.values()), out_of_time=out_of_time)
@@ -107,7 +107,7 @@ class Analyst:
         playbook = self.playbook(point, harmful, out_of_time)
         back = None
         if displaced and not (flow.every_loading > 1).any():
-            problem = pose(self._power_flow, self._planner.settings, flow, frozenset(), never)
+            problem = pose(self._power_flow, self.planner.settings, flow, frozenset(), never)
             back = way_back(problem, displaced)
         return None if out_of_time() else Assessment(tuple(contingencies), playbook, back)
 
@@ -124,7 +124,7 @@ class Analyst:
             if out_of_time():
                 break
             after = outage.applied(point)
-            plan = self._planner.plan(after, out_of_time=out_of_time)
+            plan = self.planner.plan(after, out_of_time=out_of_time)
             if plan.status == "cleared" and not plan.shed_mw:
                 plans[after.topology] = plan.actions
         return plans

@@ -53,3 +53,14 @@ def test_a_branch_is_found_by_its_buses_only_where_that_is_unambiguous():
     assert case("case39").directory.find(" 11-6 ").id == "branch:13"
     with pytest.raises(InputError, match="branch:25 or branch:26"):
         case("case24_ieee_rts").directory.find("15-21")
+
+
+def test_a_feeder_with_a_tiny_impedance_converges():
+    grid = case("case16am")
+    flow = PowerFlow(grid).solve(grid.point)
+    assert flow.unit_mw.sum() - flow.losses_mw == pytest.approx(28.7, abs=1e-3)
+
+
+def test_a_table_of_changes_is_named_as_such():
+    with pytest.raises(InputError, match="is a table of changes"):
+        case("contab_ACTIVSg200")

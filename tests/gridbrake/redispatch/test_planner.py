@@ -128,7 +128,8 @@ def test_moves_balance_within_each_island_and_dead_load_is_reported():
 
 
 def test_a_grid_without_ratings_says_so():
-    assert "no branch ratings" in plan_for(case("case118"), "branch:8").notes[0]
+    with pytest.raises(InputError, match="case118: has no branch ratings"):
+        plan_for(case("case118"), "branch:8")
 
 
 def test_reactive_limits_are_kept_when_asked_for():

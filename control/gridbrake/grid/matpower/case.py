@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from gridbrake.arrays import Floats
 
-NUMBER_FIELDS = ("baseMVA", "bus", "gen", "branch")
+NUMBER_FIELDS = ("baseMVA", "bus", "gen", "branch", "dcline")
 NAME_FIELDS = ("bus_name", "gen_name", "branch_name")
 
 

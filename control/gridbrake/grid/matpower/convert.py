@@ -1,5 +1,6 @@
 """From a MATPOWER case to the grid model."""
 
+import logging
 from pathlib import Path
 
 import numpy as np
@@ -11,10 +12,13 @@ from gridbrake.grid.model import UNIT_PRICE, Branches, Buses, Grid, Loads, Units
 from gridbrake.grid.point import OperatingPoint
 
 _PV, _REFERENCE, _ISOLATED = 2, 3, 4
+log = logging.getLogger(__name__)
 
 
 def from_case(case: Case, path: Path) -> Grid:
     base_mva, bus, gen, branch = checked_tables(case, str(path))
+    if case.numbers.get("dcline", np.zeros((0, 3)))[:, 2:3].any():
+        log.warning("%s: dcline carries nothing here, as in MATPOWER without toggle_dcline", path)
     units = _units(gen, bus)
     running = gen["GEN_STATUS"] > 0
     holding = running & units.regulates
@@ -48,6 +52,7 @@ def _buses(bus: CaseTable, base_mva: float) -> Buses:
     return Buses(
         ids=bus.ids,
         names=bus.names,
+        labels=tuple(bus.numbers),
         in_service=bus["BUS_TYPE"] != _ISOLATED,
         base_kv=bus["BASE_KV"],
         shunt_pu=np.asarray(bus["GS"] + 1j * bus["BS"], complex) / base_mva,

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Mapping
+from math import prod
 
 import numpy as np
 
@@ -20,6 +21,7 @@ _FUNCTIONS: dict[str, Callable[[Floats], Floats]] = {
     "acos": np.arccos,
     "atan": np.arctan,
 }
+_MOST_NUMBERS = 20_000_000
 _CONSTANTS = {"pi": np.pi, "Inf": np.inf, "inf": np.inf, "NaN": np.nan, "true": 1.0, "false": 0.0}
 
 
@@ -44,6 +46,17 @@ def assign(name: str, subscripts: str, value: Floats, variables: Mapping[str, Fl
     variables[name][np.ix_(rows, columns)] = value
 
 
+def _bounded(size: int) -> None:
+    """A few short statements could otherwise double a matrix until the memory is gone."""
+    if size > _MOST_NUMBERS:
+        raise ValueError(f"it makes a matrix of more than {_MOST_NUMBERS:,} numbers")
+
+
+def _fitting(left: Floats, right: Floats) -> Floats:
+    _bounded(prod(np.broadcast_shapes(left.shape, right.shape)))
+    return right
+
+
 class _Parser:
     def __init__(self, text: str, variables: Mapping[str, Floats]) -> None:
         self._tokens = ["", *reversed(_TOKEN.findall(text))]
@@ -57,7 +70,8 @@ class _Parser:
     def sum(self) -> Floats:
         value = self._product()
         while sign := self._take("+", "-"):
-            value = value + self._product() if sign == "+" else value - self._product()
+            other = _fitting(value, self._product())
+            value = value + other if sign == "+" else value - other
         return value
 
     def subscripts(self, matrix: Floats) -> tuple[Indices, Indices]:
@@ -66,6 +80,7 @@ class _Parser:
         self.expect(",")
         columns = self._subscript(matrix.shape[1])
         self.expect(")")
+        _bounded(len(rows) * len(columns))
         return rows, columns
 
     def _take(self, *tokens: str) -> str:
@@ -74,7 +89,7 @@ class _Parser:
     def _product(self) -> Floats:
         value = self._signed(self._power)
         while operator := self._take("*", "/", ".*", "./"):
-            other = self._signed(self._power)
+            other = _fitting(value, self._signed(self._power))
             if other.size != 1 and (operator == "/" or (operator == "*" and value.size != 1)):
                 raise ValueError("matrix algebra is not supported")
             value = value * other if "*" in operator else value / other
@@ -88,7 +103,7 @@ class _Parser:
     def _power(self) -> Floats:
         value = self._atom()
         while operator := self._take("^", ".^"):
-            exponent = self._signed(self._atom)
+            exponent = _fitting(value, self._signed(self._atom))
             if operator == "^" and value.size * exponent.size != 1:
                 raise ValueError("matrix algebra is not supported")
             value = value**exponent
@@ -103,6 +118,7 @@ class _Parser:
             parts = []
             while not self._take("]"):
                 parts.append(self._atom())
+                _bounded(sum(part.size for part in parts))
                 self._take(",")
             return np.hstack(parts)
         token = self._tokens.pop()

@@ -7,7 +7,7 @@ from contextlib import suppress
 import numpy as np
 
 from gridbrake.arrays import Floats
-from gridbrake.errors import InputError
+from gridbrake.errors import InputError, cause
 from gridbrake.grid.matpower.case import NAME_FIELDS, NUMBER_FIELDS, Case
 from gridbrake.grid.matpower.columns import INDEX_FUNCTIONS
 from gridbrake.grid.matpower.expression import assign, evaluate
@@ -24,11 +24,13 @@ def read_script(text: str, source: str) -> Case:
         try:
             if not script.follow(statement):
                 break
+        except NotImplementedError as error:
+            raise InputError(f"{source}: {error}") from None
         except (ValueError, RecursionError) as error:
             start = " ".join(statement[:200].split("\n")[0].split())[:60]
             raise InputError(
-                f"{source}, line {line}: cannot read `{start}`: {error}. Correct it, or load "
-                "the case in MATPOWER and write it out with savecase"
+                f"{source}, line {line}: cannot read `{start}`: {cause(error)}. Correct it, or "
+                "load the case in MATPOWER and write it out with savecase"
             ) from error
     if script.branches:
         raise InputError(f"{source}: an `if` has no `end`")
@@ -90,6 +92,9 @@ class _Script:
 
     def _assign(self, name: str, subscripts: str | None, value: str) -> None:
         field = name.removeprefix(self._prefix)
+        if name == "chgtab" or field == "bus3p":
+            kind = "a table of changes" if name == "chgtab" else "a three-phase model"
+            raise NotImplementedError(f"is {kind}, and only a single-phase case can be read")
         if f"{name}." == self._prefix:
             if value not in ("struct", "struct()"):
                 raise ValueError("the case is built by code, which is never run")

@@ -49,9 +49,18 @@ def _buses(case: InternalCase) -> Buses:
     feeds = net.ext_grid[flags(net.ext_grid, "in_service")]
     start_pu = np.ones(len(bus), complex)
     start_pu[case.nodes(feeds.bus)] = np.exp(1j * np.radians(numbers(feeds, "va_degree", 0)))
+    kept_ids, kept_names = (
+        tuple(each[row] for row in case.kept) for each in (every_id, every_name)
+    )
+    # Where buses have numbers for names, those are what people type, not indices.
+    if any(name.isdigit() for name in kept_names):
+        labels = tuple(name or id_ for id_, name in zip(kept_ids, kept_names, strict=True))
+    else:
+        labels = tuple(id_.removeprefix("bus:") for id_ in kept_ids)
     return Buses(
-        ids=tuple(every_id[row] for row in case.kept),
-        names=tuple(every_name[row] for row in case.kept),
+        ids=kept_ids,
+        names=kept_names,
+        labels=labels,
         in_service=bus[:, BUS_TYPE] != NONE,
         base_kv=bus[:, BASE_KV],
         shunt_pu=(bus[:, GS] + 1j * bus[:, BS]) / net.sn_mva,

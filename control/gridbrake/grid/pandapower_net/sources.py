@@ -11,8 +11,8 @@ import pandas as pd
 from pandapower import networks
 from pandapower.io_utils import from_dict_of_dfs
 
-from gridbrake.errors import InputError
-from gridbrake.files.text import read_bytes, read_text
+from gridbrake.errors import InputError, cause
+from gridbrake.files.text import read_archive, read_text
 
 _FRAME_KEYS = ("_object", "orient", "dtype", "is_multiindex", "index_names")
 _OBJECT_COLUMNS = ["object", "recycle", "q_max_characteristic", "q_min_characteristic", "geo"]
@@ -21,12 +21,12 @@ _OBJECT_COLUMNS = ["object", "recycle", "q_max_characteristic", "q_min_character
 def read_net(path: Path) -> Any:
     if not path.suffix:
         return _shipped(str(path))
-    content = read_text(path) if path.suffix.lower() == ".json" else read_bytes(path)
+    content = read_text(path) if path.suffix.lower() == ".json" else read_archive(path)
     try:
         net = _from_json(content) if isinstance(content, str) else _from_excel(content)
         pandapower.convert_format(net)
     except Exception as error:  # pandapower has no one error for a damaged file
-        raise InputError(f"{path}: is not a readable pandapower network: {error}") from error
+        raise InputError(f"{path}: is not a readable pandapower network: {cause(error)}") from error
     return net
 
 

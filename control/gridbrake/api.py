@@ -1,0 +1,51 @@
+"""The public Python functions, which `gridbrake` itself exports."""
+
+from collections.abc import Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from gridbrake.errors import InputError
+from gridbrake.grid.load import load_grid
+from gridbrake.grid.model import Limit
+from gridbrake.plan import Action, Overload, Plan
+from gridbrake.redispatch.planner import Planner
+from gridbrake.redispatch.settings import PlanSettings
+
+if TYPE_CHECKING:
+    from pandapower import pandapowerNet
+
+__all__ = ["Action", "InputError", "Overload", "Plan", "apply", "solve"]
+
+
+def solve(
+    grid: "pandapowerNet | str | Path",
+    trip: str | Iterable[str] = (),
+    *,
+    target_percent: float = 95.0,
+    strategy: str = "cheapest",
+    limit: Limit | None = None,
+    units: str | Path | None = None,
+    ratings: str | Path | None = None,
+    interfaces: str | Path | None = None,
+    max_shed_mw: float | None = None,
+    reactive_limits: bool = False,
+) -> Plan:
+    """Plan the redispatch that clears the overloads, as `gridbrake solve` does.
+
+    `grid` is a pandapower net, which is left unchanged, or a model's file or name.
+    """
+    settings = PlanSettings(
+        target_percent=target_percent,
+        strategy=strategy,
+        max_shed_mw=max_shed_mw,
+        reactive_limits=reactive_limits,
+    )
+    model = load_grid(grid, limit=limit, units=units, ratings=ratings, interfaces=interfaces)
+    return Planner(model, settings).plan(model.without([trip] if isinstance(trip, str) else trip))
+
+
+def apply(plan: Plan, net: "pandapowerNet") -> None:
+    """Write a plan's set-points into the net that it was made for: all of them, or none."""
+    from gridbrake.grid.pandapower_net.set_points import write_set_points
+
+    write_set_points(net, plan.actions)

@@ -1,0 +1,1 @@
+"""PSS/E and CGMES models, as pypowsybl reads and solves them."""

@@ -1,0 +1,67 @@
+"""From a network that pypowsybl has solved to a grid that is shown to carry the same flows."""
+
+import logging
+from pathlib import Path
+
+import numpy as np
+
+from gridbrake.arrays import Complexes
+from gridbrake.errors import InputError
+from gridbrake.grid.checks import Checker
+from gridbrake.grid.model import Grid
+from gridbrake.grid.powsybl.branches import BASE_MVA, read_branches
+from gridbrake.grid.powsybl.injections import read_injections
+from gridbrake.grid.powsybl.nodes import Nodes
+from gridbrake.grid.powsybl.solved import read_solved
+
+_TOLERANCE_MVA = 0.01
+log = logging.getLogger(__name__)
+
+
+def read_powsybl(path: Path) -> Grid:
+    model, slack_mw = read_solved(path)
+    nodes = Nodes(model)
+    links, voltage_pu = nodes.links, nodes.voltage_pu
+    if not links:
+        raise InputError(f"{path}: has no branch in service")
+    if left_out := len(nodes.every_link) - len(links):
+        log.warning("%s: %d branches are open or dead, and are left out", path, left_out)
+    ends = np.array([[nodes.rows[key] for key in link.nodes] for link in links]).T
+    branches, limit = read_branches(model, links, ends, nodes.base_kv[ends], str(path))
+    solved_mva = np.array([link.solved_mva for link in links], complex).T
+    # An inner node's voltage follows from the flow into any one of its branches.
+    inner, near_pu = np.isnan(voltage_pu[ends[1]]), voltage_pu[ends[0]]
+    current_pu = (solved_mva[0] / BASE_MVA / near_pu).conj()
+    far_pu = (current_pu - branches.self_pu[0] * near_pu) / branches.mutual_pu[0]
+    voltage_pu[ends[1, inner]] = far_pu[inner]
+    units, loads, point = read_injections(model, nodes.rows, abs(voltage_pu), slack_mw, len(links))
+    buses = nodes.buses(
+        {key: mw for key, mw in slack_mw.items() if nodes.rows[key] not in units.bus}
+    )
+    grid = Grid(path.stem, BASE_MVA, limit, buses, branches, units, loads, point)
+    _prove(grid, solved_mva, str(path))
+    return grid
+
+
+def _prove(grid: Grid, solved_mva: Complexes, source: str) -> None:
+    """At pypowsybl's voltages, each branch must carry its flow and each bus must balance."""
+    buses, branches, point = grid.buses, grid.branches, grid.point
+    ends_pu = buses.start_voltage_pu[branches.buses]
+    current_pu = branches.self_pu * ends_pu + branches.mutual_pu * ends_pu[::-1]
+    flow_mva = ends_pu * current_pu.conj() * BASE_MVA
+    drawn_mva = abs(buses.start_voltage_pu) ** 2 * buses.shunt_pu.conj() * BASE_MVA
+    drawn_mva += buses.fixed_demand_mva
+    np.add.at(drawn_mva, branches.buses, flow_mva)
+    np.add.at(drawn_mva, grid.loads.bus, point.load_mw + 1j * point.load_mvar)
+    np.subtract.at(drawn_mva, grid.units.bus, point.unit_mw + 1j * point.unit_mvar)
+    gaps = (
+        (branches.ids, "flow", np.nan_to_num(abs(flow_mva - solved_mva)).max(axis=0)),
+        (buses.ids, "balance", abs(drawn_mva)),
+    )
+    for ids, field, gap_mva in gaps:
+        Checker(source, ids).refuse(
+            ~(gap_mva < _TOLERANCE_MVA),
+            f"{field} differs by",
+            "MVA from pypowsybl's, so something there is not modelled",
+            gap_mva.astype(float).round(3),
+        )
