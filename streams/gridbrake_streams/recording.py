@@ -2,22 +2,31 @@
 
 import codecs
 import io
+import json
 from collections.abc import Iterator
+from contextlib import suppress
+
+from gridbrake.errors import InputError
+from gridbrake.files.text import decode
 
 _CHUNK_BYTES = 1 << 16
+_MOST_LINE_MB = 64
 
 
-def read_lines(stream: io.BufferedIOBase) -> Iterator[bytes]:
+def read_lines(stream: io.BufferedIOBase, source: str) -> Iterator[bytes]:
     """Each line as UTF-8, without its ending. A damaged line is passed on to be rejected."""
     chunk = stream.read(2)
     decoder = io.IncrementalNewlineDecoder(_decoder(chunk), translate=True)
     unfinished: list[str] = []
+    size = 0
     while True:
         *ends, rest = decoder.decode(chunk, final=not chunk).split("\n")
         for end in ends:
             yield _joined([*unfinished, end])
             unfinished = []
         unfinished.append(rest)
+        if (size := len(rest) + (0 if ends else size)) > _MOST_LINE_MB << 20:
+            raise InputError(f"{source}: a line is longer than the limit of {_MOST_LINE_MB} MB")
         if not chunk:
             break
         chunk = stream.read1(_CHUNK_BYTES)
@@ -35,4 +44,12 @@ def _decoder(start: bytes) -> codecs.IncrementalDecoder:
 
 def _joined(parts: list[str]) -> bytes:
     # Files joined end to end have a byte-order mark at each seam.
-    return "".join(parts).removeprefix("\ufeff").encode(errors="surrogateescape")
+    text = "".join(parts).removeprefix("\ufeff")
+    try:
+        return text.encode()
+    except UnicodeEncodeError:
+        raw = text.encode(errors="surrogateescape")
+    with suppress(ValueError, RecursionError):  # a whole event in a code page is no damage
+        json.loads(text := decode(raw, ""))
+        return text.encode()
+    return raw

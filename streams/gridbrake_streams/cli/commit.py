@@ -32,6 +32,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--publish", type=Path, metavar="FILE", help="send it as advice to these settings' Kafka")
     add("--grid-id", metavar="ID", help="the schedule's grid (default: the file's name)")
     options.add_formats(parser)
+    options.add_report(parser)
 
 
 def run(args: argparse.Namespace) -> int:
@@ -55,6 +56,10 @@ def run(args: argparse.Namespace) -> int:
     else:
         solve_s = time.perf_counter() - began
         print(schedule_csv(schedule) if args.csv else schedule_table(schedule, solve_s))
+    if args.report:
+        from gridbrake_streams.reports.html.schedule_page import schedule_page
+
+        options.write_report(args.report, schedule_page(schedule))
     if kafka:
         _publish(kafka, schedule.grid, msgspec.json.encode(schedule))
     return 0

@@ -40,6 +40,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="SECONDS",
         help="keep serving the metrics for this long after the run",
     )
+    options.add_report(parser)
 
 
 def run(args: argparse.Namespace) -> int:
@@ -50,7 +51,8 @@ def run(args: argparse.Namespace) -> int:
 
     from gridbrake.grid.load import load_grid
     from gridbrake_streams.demo import run as runs
-    from gridbrake_streams.demo.timeline import comparison, timeline
+    from gridbrake_streams.demo.timeline import comparison_rows, timeline
+    from gridbrake_streams.reports.text import columns
     from gridbrake_streams.service.http import LOOPBACK, serving
     from gridbrake_streams.service.metrics import Metrics
 
@@ -75,7 +77,14 @@ def run(args: argparse.Namespace) -> int:
             print(timeline("Without Gridbrake", without, model), end="\n\n", flush=True)
             protected = asyncio.run(runs.run_protected(net, scenario, model, metrics, record))
         print(timeline("With Gridbrake", protected, model), end="\n\n")
-        print(comparison(without, protected), flush=True)
+        outcomes = comparison_rows(without, protected)
+        print(*columns(outcomes, "<>>"), sep="\n", flush=True)
+        if args.report:
+            from gridbrake_streams.reports.html.incident_page import incident_page
+            from gridbrake_streams.reports.html.markup import table
+
+            page = incident_page(runs.incident_of(protected, model), table(outcomes, "<>>"))
+            options.write_report(args.report, page)
         if protected.rejected:
             log.warning("the service rejected %d events", len(protected.rejected))
         if args.record:

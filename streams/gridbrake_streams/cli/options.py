@@ -39,7 +39,8 @@ def add_grid_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "grid",
         metavar="GRID",
-        help="a MATPOWER .m or .mat file, a pandapower JSON or Excel file, "
+        help="a MATPOWER .m or .mat file, a pandapower JSON or Excel file, a PSS/E .raw file, "
+        "a CGMES .zip, "
         "or the name of a network that pandapower ships, such as case39",
     )
     parser.add_argument(
@@ -89,6 +90,26 @@ def add_formats(parser: argparse.ArgumentParser) -> None:
     formats = parser.add_mutually_exclusive_group()
     formats.add_argument("--json", action="store_true", help="print the result as JSON")
     formats.add_argument("--csv", action="store_true", help="print the result as CSV")
+
+
+def add_report(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--report", type=_page_path, metavar="FILE.html", help="also write the result as a page"
+    )
+
+
+def _page_path(text: str) -> Path:
+    """Checked before a long run, and by its ending so that no input can be overwritten."""
+    if (path := Path(text)).suffix.lower() not in (".html", ".htm"):
+        raise argparse.ArgumentTypeError(f"{text!r} does not end in .html")
+    if not path.parent.is_dir():
+        raise argparse.ArgumentTypeError(f"the folder {str(path.parent)!r} does not exist")
+    return path
+
+
+def write_report(path: Path, page: bytes) -> None:
+    with optional_output(path) as write:
+        write(page)
 
 
 def read_grid(args: argparse.Namespace) -> "Grid":

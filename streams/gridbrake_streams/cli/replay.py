@@ -31,6 +31,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--rejected", type=Path, metavar="FILE", help="keep rejected lines here, with the reasons"
     )
+    options.add_report(parser)
 
 
 def run(args: argparse.Namespace) -> int:
@@ -39,15 +40,20 @@ def run(args: argparse.Namespace) -> int:
     from gridbrake.controller import ControllerSettings, Rejection, replay
     from gridbrake_streams.recording import read_lines
     from gridbrake_streams.rejected import encode_rejected
+    from gridbrake_streams.reports.incident import Incident
     from gridbrake_streams.reports.text import printable
 
     settings = ControllerSettings(mode=args.mode, plan=options.plan_settings(args))
     _refuse_to_overwrite(args.rejected, [args.events, args.grid, args.units, args.ratings])
     grid = options.read_grid(args)
+    incident = Incident(grid)
     reasons: Counter[str] = Counter()
     recent: deque[tuple[int, bytes]] = deque(maxlen=LINES_REMEMBERED)
     with _open(args.events) as stream, options.optional_output(args.rejected) as keep:
-        for number, result in replay(grid, _remembered(read_lines(stream), recent), settings):
+        lines = _remembered(read_lines(stream, args.events), recent)
+        for number, result in replay(
+            grid, lines, settings, incident.observe if args.report else None
+        ):
             if not isinstance(result, Rejection):
                 sys.stdout.buffer.write(msgspec.json.encode(result) + b"\n")
                 sys.stdout.buffer.flush()
@@ -64,6 +70,10 @@ def run(args: argparse.Namespace) -> int:
         log.warning("lines rejected: %d (%s); %s", reasons.total(), counts, fate)
     elif not recent:
         log.warning("%s holds no events", "standard input" if args.events == "-" else args.events)
+    if args.report:
+        from gridbrake_streams.reports.html.incident_page import incident_page
+
+        options.write_report(args.report, incident_page(incident))
     return 0
 
 

@@ -3,9 +3,14 @@
 import argparse
 import time
 from pathlib import Path
-from typing import Final
+from typing import TYPE_CHECKING, Final
 
 from gridbrake_streams.cli import options
+
+if TYPE_CHECKING:
+    from gridbrake.physics.flow import Flow
+    from gridbrake.security.analyst import Analyst
+    from gridbrake.security.outages import Outage
 
 SUMMARY = "rank every outage by its overloads; with --secure, find the dispatch that survives them"
 _KINDS: Final = ("branch", "unit", "bus")
@@ -32,18 +37,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--top", type=options.count, default=20, metavar="N", help="rows in the table (default: 20)"
     )
     options.add_formats(parser)
+    options.add_report(parser)
 
 
 def run(args: argparse.Namespace) -> int:
-    import msgspec
-
     from gridbrake.redispatch.settings import PlanSettings
     from gridbrake.security.analyst import Analyst
     from gridbrake.security.outages import listed_outages
     from gridbrake.security.settings import SecuritySettings
-    from gridbrake_streams.reports.plan_table import plan_csv, plan_table
-    from gridbrake_streams.reports.progress import progress_bar
-    from gridbrake_streams.reports.screening import Screening, screening_csv, screening_table
 
     security = SecuritySettings(
         outages=_KINDS if args.outages is None else tuple(args.outages),
@@ -56,23 +57,61 @@ def run(args: argparse.Namespace) -> int:
     flow = analyst.solved(grid.point)
     by_default = args.secure and args.outages is None
     outages = (analyst.securable(flow) if by_default else analyst.outages(flow)) + listed
+    return (_secure if args.secure else _screen)(args, analyst, flow, outages)
+
+
+def _screen(
+    args: argparse.Namespace, analyst: "Analyst", flow: "Flow", outages: list["Outage"]
+) -> int:
+    import msgspec
+
+    from gridbrake_streams.reports.progress import progress_bar
+    from gridbrake_streams.reports.screening import Screening, screening_csv, screening_table
+
     began = time.perf_counter()
     with progress_bar("outages") as progress:
-        plan = analyst.secure(flow, outages, progress) if args.secure else None
-        found = [] if args.secure else analyst.screen(flow, outages, progress)
-    solve_ms = round(1000 * (time.perf_counter() - began), 3)
-    if plan is None:
-        screening = Screening.of(flow, found, solve_ms)
-        if args.json:
-            print(msgspec.json.encode(screening).decode())
-        else:
-            print(
-                screening_csv(screening) if args.csv else screening_table(grid, screening, args.top)
-            )
-        return int(screening.status != "secure")
+        found = analyst.screen(flow, outages, progress)
+    screening = Screening.of(flow, found, _ms_since(began))
+    if args.json:
+        print(msgspec.json.encode(screening).decode())
+    else:
+        print(
+            screening_csv(screening)
+            if args.csv
+            else screening_table(flow.grid, screening, args.top)
+        )
+    if args.report:
+        from gridbrake_streams.reports.html.screening_page import screening_page
+
+        options.write_report(args.report, screening_page(analyst.planner, flow, outages, screening))
+    return int(screening.status != "secure")
+
+
+def _secure(
+    args: argparse.Namespace, analyst: "Analyst", flow: "Flow", outages: list["Outage"]
+) -> int:
+    import msgspec
+
+    from gridbrake_streams.reports.plan_table import plan_csv, plan_table
+    from gridbrake_streams.reports.progress import progress_bar
+
+    began = time.perf_counter()
+    with progress_bar("outages") as progress:
+        plan = analyst.secure(flow, outages, progress)
+    solve_ms, title = (
+        _ms_since(began),
+        f"{flow.grid.name}, secured against {len(outages):,} outages",
+    )
     if args.json:
         print(msgspec.json.encode(msgspec.to_builtins(plan) | {"solve_ms": solve_ms}).decode())
     else:
-        title = f"{grid.name}, secured against {len(outages):,} outages"
-        print(plan_csv(plan) if args.csv else plan_table(grid, title, plan, solve_ms))
+        print(plan_csv(plan) if args.csv else plan_table(flow.grid, title, plan, solve_ms))
+    if args.report:
+        from gridbrake_streams.reports.html.plan_page import plan_page
+
+        options.write_report(args.report, plan_page(analyst.planner, flow.point, title, plan))
     return 0 if plan.status in ("secure", "cleared") else 1
+
+
+def _ms_since(began: float) -> float:
+    return round(1000 * (time.perf_counter() - began), 3)

@@ -49,6 +49,8 @@ def run(args: argparse.Namespace) -> int:
     with serving(metrics, host, port, live=health.live, ready=health.ready) as address:
         log.info("starting", extra={"http": address, "mode": config.controller.mode})
         grids = {grid_id: grid.load() for grid_id, grid in config.grids.items()}
+        for grid in grids.values():
+            grid.require_ratings()
         create_topics(config.kafka, [name for name in TOPICS if name != "schedules"])
         sys.setswitchinterval(_SWITCH_INTERVAL_S)
         try:

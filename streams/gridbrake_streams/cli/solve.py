@@ -46,6 +46,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--compare", action="store_true", help="show every strategy in one table")
     parser.add_argument("--json", action="store_true", help="print the plan as JSON")
+    options.add_report(parser)
 
 
 def run(args: argparse.Namespace) -> int:
@@ -74,6 +75,11 @@ def run(args: argparse.Namespace) -> int:
         print(comparison_table(grid, trips, plans))
     else:
         print(plan_table(grid, outage_title(grid, trips), plan, solve_ms))
+    if args.report:
+        from gridbrake_streams.reports.html.plan_page import plan_page
+
+        page = plan_page(planner, grid.without(trips), outage_title(grid, trips), plan)
+        options.write_report(args.report, page)
     return 0 if plan.status in ("secure", "cleared") else 1
 
 
@@ -91,8 +97,5 @@ def _timed_plan(
     planner.reset()
     started = time.perf_counter()
     out_of_time = deadline_after(deadline_s)
-    point = grid.point
-    for element in trips:
-        point = grid.switched(point, element, closed=False)
-    plan = planner.plan(point, out_of_time=out_of_time)
+    plan = planner.plan(grid.without(trips), out_of_time=out_of_time)
     return plan, (time.perf_counter() - started) * 1000

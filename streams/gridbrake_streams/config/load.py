@@ -10,7 +10,7 @@ from typing import Any
 import msgspec
 from msgspec import inspect
 
-from gridbrake.errors import InputError
+from gridbrake.errors import InputError, cause
 from gridbrake.files.text import read_text
 from gridbrake_streams.config.model import Config, GridSettings, Secret
 from gridbrake_streams.service.settings import Name
@@ -26,7 +26,7 @@ def load_config(path: Path | None, environment: Mapping[str, str] = os.environ) 
     try:
         fields = tomllib.loads(read_text(path)) if path else {}
     except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise InputError(f"{source}: is not valid TOML: {error}") from None
+        raise InputError(f"{source}: is not valid TOML: {cause(error)}") from None
     _check_keys(fields, _SHAPE, source, ())
     overrides = sorted(name for name in environment if name.startswith(PREFIX))
     for name in overrides:

@@ -8,10 +8,11 @@ from pathlib import Path
 
 import msgspec
 
-from gridbrake.controller import ControllerSettings
+from gridbrake.controller import ControllerSettings, replay
 from gridbrake.events import Event
 from gridbrake.grid.model import Grid
 from gridbrake.outputs import Output
+from gridbrake_streams.reports.incident import Incident
 from gridbrake_streams.service.channels import REJECTED, TRACES
 from gridbrake_streams.service.local import local_service
 from gridbrake_streams.service.metrics import Metrics
@@ -21,6 +22,7 @@ from gridbrake_streams.simulation.islands import Net
 
 GRID_ID = "case39"
 UNIT_TABLE = Path(__file__).with_name("units.csv")  # each unit ramps 20% of its rating a minute
+ARMED = ControllerSettings(mode="armed")
 OUTAGE_AT_S = 1.0
 QUIET_S = 3.0  # a run ends when the grid has been at rest for this long
 LONGEST_S = 300.0
@@ -36,6 +38,7 @@ class Received:
 class Run:
     grid: SimulatedGrid
     received: list[Received] = field(default_factory=list)
+    events: list[bytes] = field(default_factory=list)
     rejected: list[bytes] = field(default_factory=list)
 
     def highest_loading(self) -> float:
@@ -72,7 +75,7 @@ async def run_protected(
         run.received.append(Received(output, (time.perf_counter() - sent_at) * 1000))
         run.grid.receive(output)
 
-    settings = ServiceSettings(controller=ControllerSettings(mode="armed"), plan_deadline_s=None)
+    settings = ServiceSettings(controller=ARMED, plan_deadline_s=None)
     async with local_service(
         {scenario.grid_id: model},
         settings,
@@ -82,11 +85,20 @@ async def run_protected(
     ) as service:
         for event in _events(run.grid):
             raw = msgspec.json.encode(event)
+            run.events.append(raw)
             record(raw + b"\n")
             sent_at = time.perf_counter()
             await service.send(raw)
             await service.settled()
     return run
+
+
+def incident_of(run: Run, model: Grid) -> Incident:
+    """The same events give the same messages, so a replay shows what the service saw."""
+    incident = Incident(model)
+    for _ in replay(model, run.events, ARMED, incident.observe):
+        pass
+    return incident
 
 
 def _events(grid: SimulatedGrid) -> Iterator[Event]:

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 from gridbrake.grid.model import Grid
 from gridbrake.outputs import Alert, Block, Command
 from gridbrake_streams.demo.run import OUTAGE_AT_S, Run
-from gridbrake_streams.reports.text import columns, describe
+from gridbrake_streams.reports.text import short_name
 
 WIDTH = 100
 Entry = tuple[float, str, str]  # time, who acted, what happened
@@ -24,29 +24,20 @@ def timeline(title: str, run: Run, model: Grid) -> str:
     return "\n".join(lines)
 
 
-def comparison(without: Run, protected: Run) -> str:
-    def column(title: str, run: Run) -> tuple[str, ...]:
+def comparison_rows(without: Run, protected: Run) -> list[tuple[str, ...]]:
+    def row(title: str, run: Run) -> tuple[str, ...]:
         trips = sum(operation.cause == "relay" for operation in run.grid.operations)
         return title, str(trips), f"{run.grid.plant.lost_mw():,.0f} MW"
 
-    table = [
-        ("", "Backup relay trips", "Load lost"),
-        column("Without Gridbrake", without),
-        column("With Gridbrake", protected),
-    ]
-    return "\n".join(columns(table, "<>>"))
-
-
-def _name(model: Grid, element_id: str) -> str:
-    element = model.directory.find(element_id)
-    if element.kind == "branch":
-        return model.directory.label(element.rows[0])
-    return describe(model, element_id)
+    header = ("", "Backup relay trips", "Load lost")
+    return [header, row("Without Gridbrake", without), row("With Gridbrake", protected)]
 
 
 def _loadings(model: Grid, shares: Mapping[str, float]) -> str:
     worst_first = sorted(shares, key=lambda element: -shares[element])
-    listed = ", ".join(f"{_name(model, name)} at {shares[name]:.0%}" for name in worst_first[:3])
+    listed = ", ".join(
+        f"{short_name(model, name)} at {shares[name]:.0%}" for name in worst_first[:3]
+    )
     return listed + (f" and {len(shares) - 3} more" if len(shares) > 3 else "")
 
 
@@ -54,7 +45,7 @@ def _operations(run: Run, model: Grid) -> Iterator[Entry]:
     islands, lost_mw = 1, 0.0
     for operation in run.grid.operations:
         by_relay = operation.cause == "relay"
-        text = f"{_name(model, operation.element)} trips"
+        text = f"{short_name(model, operation.element)} trips"
         if by_relay:
             text += f" at {operation.loading_before:.0%}"
         if operation.islands_after > islands:
@@ -78,11 +69,15 @@ def _outputs(run: Run, model: Grid) -> Iterator[Entry]:
         match output:
             case Block(blocked=True) if output.element not in held:
                 held.add(output.element)
-                name = _name(model, output.element)
+                name = short_name(model, output.element)
                 yield output.time, "block", f"{name}: a flow transfer, so its relays wait {took}"
             case Block(blocked=False):
                 held.discard(output.element)
-                yield output.time, "release", f"{_name(model, output.element)}: {output.reason}"
+                yield (
+                    output.time,
+                    "release",
+                    f"{short_name(model, output.element)}: {output.reason}",
+                )
             case Command():
                 yield output.time, "command", _command(model, output, took)
             case Alert(severity="critical") if not output.elements:
@@ -94,7 +89,7 @@ def _outputs(run: Run, model: Grid) -> Iterator[Entry]:
 def _command(model: Grid, command: Command, took: str) -> str:
     verdict = f"{command.status} in an AC power flow, with {command.shed_mw:,.0f} MW shed {took}"
     moves = [
-        f"{_name(model, action.element)}: {action.from_mw:,.1f} -> {action.to_mw:,.1f} MW"
+        f"{short_name(model, action.element)}: {action.from_mw:,.1f} -> {action.to_mw:,.1f} MW"
         for action in command.actions
     ]
     return "\n".join([verdict, *moves])

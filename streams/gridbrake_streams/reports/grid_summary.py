@@ -2,11 +2,10 @@
 
 import numpy as np
 
-from gridbrake.grid.model import Grid
+from gridbrake.grid.model import NO_RATINGS, Grid
 from gridbrake.physics.flow import Flow
 from gridbrake_streams.reports.text import columns, describe, printable
 
-NO_RATINGS = "this grid has no branch ratings, so nothing can overload; give some with --ratings"
 LIMIT_NAMES = {"mva": "MVA", "current": "current", "mw": "MW"}
 MOST_LISTED = 10
 
@@ -28,7 +27,7 @@ def grid_summary(grid: Grid, base: Flow | None) -> str:
     else:
         parts += [["Base case: the AC power flow converges", *_base_case(base)], _overloads(base)]
     if not rated_branches(grid):
-        parts.append([f"Note: {NO_RATINGS}"])
+        parts.append([f"Note: this grid {NO_RATINGS}"])
     return "\n\n".join("\n".join(lines) for lines in parts if lines)
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from gridbrake.grid.model import Grid
+from gridbrake.outputs import Command
 from gridbrake.plan import Plan
 from gridbrake_streams.reports.spreadsheet import as_csv
 from gridbrake_streams.reports.text import columns, describe, printable
@@ -27,7 +28,9 @@ def plan_table(grid: Grid, title: str, plan: Plan, solve_ms: float) -> str:
     ]
     if plan.reason:
         heading.append(f"Reason: {printable(plan.reason)}")
-    parts = [heading, _overloads(grid, plan), _actions(grid, plan), _totals(plan, solve_ms)]
+    tables = ((overload_rows(grid, plan), "<>><"), (action_rows(grid, plan), "<>>><"))
+    totals = columns([*total_rows(plan), ("Solved in", f"{solve_ms:,.1f} ms")], "<<")
+    parts = [heading, *(columns(rows, align) for rows, align in tables if rows[1:]), totals]
     parts.append([f"Note: {printable(note)}" for note in plan.notes])
     return "\n\n".join("\n".join(lines) for lines in parts if lines)
 
@@ -37,7 +40,7 @@ def plan_csv(plan: Plan) -> str:
     return as_csv(("element", "from_mw", "to_mw"), rows)
 
 
-def _overloads(grid: Grid, plan: Plan) -> list[str]:
+def overload_rows(grid: Grid, plan: Plan | Command) -> list[tuple[str, ...]]:
     rows = [
         (
             describe(grid, overload.element),
@@ -47,10 +50,10 @@ def _overloads(grid: Grid, plan: Plan) -> list[str]:
         )
         for overload in plan.overloads
     ]
-    return columns([("Overloaded branch", "Before", "After", ""), *rows], "<>><") if rows else []
+    return [("Overloaded branch", "Before", "After", ""), *rows]
 
 
-def _actions(grid: Grid, plan: Plan) -> list[str]:
+def action_rows(grid: Grid, plan: Plan | Command) -> list[tuple[str, ...]]:
     rows = [
         (
             describe(grid, action.element),
@@ -61,12 +64,10 @@ def _actions(grid: Grid, plan: Plan) -> list[str]:
         )
         for action in plan.actions
     ]
-    return (
-        columns([("Set-point", "From MW", "To MW", "Change", ""), *rows], "<>>><") if rows else []
-    )
+    return [("Set-point", "From MW", "To MW", "Change", ""), *rows]
 
 
-def _totals(plan: Plan, solve_ms: float) -> list[str]:
+def total_rows(plan: Plan | Command) -> list[tuple[str, str]]:
     rows = []
     if plan.actions:
         rows.append(("Cost", f"{plan.cost:,.2f}"))
@@ -78,4 +79,4 @@ def _totals(plan: Plan, solve_ms: float) -> list[str]:
         rows.append(("Load cut off by the outage", f"{plan.dead_load_mw:,.2f} MW"))
     if plan.max_loading_percent:
         rows.append(("Highest loading", f"{plan.max_loading_percent:.1f}%"))
-    return columns([*rows, ("Solved in", f"{solve_ms:,.1f} ms")], "<<")
+    return rows

@@ -8,8 +8,7 @@ _MOST_LINES = 10
 
 
 def schedule_table(schedule: Schedule, solve_s: float) -> str:
-    hours, rows = schedule.step_min / 60, schedule.rows
-    gap = "unknown" if schedule.gap is None else f"{schedule.gap:.3%}"
+    hours = schedule.step_min / 60
     table = [["unit", "on (#) in each step", "MWh"]] + [
         [printable(u.name), "".join(".#"[on] for on in u.on), f"{sum(u.mw) * hours:,.1f}"]
         for u in schedule.units
@@ -20,23 +19,38 @@ def schedule_table(schedule: Schedule, solve_s: float) -> str:
     ]
     lines = [
         f"{printable(schedule.grid)}: {schedule.status.replace('_', ' ')}, "
-        f"cost {schedule.objective:,.2f}, gap {gap}, {solve_s:.1f} s",
+        f"cost {schedule.objective:,.2f}, gap {gap_text(schedule)}, {solve_s:.1f} s",
         *columns(table, "<<>"),
-        f"Flow limits: {rows.used:,} used of {rows.total:,}. Removed: {rows.parallel:,} parallel, "
-        f"{rows.folded:,} folded, {rows.bounded:,} bounded, {rows.mirrored:,} mirrored.",
+        rows_text(schedule),
     ]
     if schedule.ac_violations == ():
         lines.append("Every hour passes the AC check.")
-    for title, texts in (
-        ("Limits passed at a penalty", schedule.penalised),
-        ("Violations in AC", schedule.ac_violations),
-        ("Notes", schedule.notes),
-    ):
+    for title, texts in remarks(schedule).items():
         if texts:
             lines += [f"{title}:", *(f"  {printable(text)}" for text in texts[:_MOST_LINES])]
             if len(texts) > _MOST_LINES:
                 lines.append(f"  and {len(texts) - _MOST_LINES:,} more, which --json lists")
     return "\n".join(lines)
+
+
+def gap_text(schedule: Schedule) -> str:
+    return "unknown" if schedule.gap is None else f"{schedule.gap:.3%}"
+
+
+def rows_text(schedule: Schedule) -> str:
+    rows = schedule.rows
+    return (
+        f"Flow limits: {rows.used:,} used of {rows.total:,}. Removed: {rows.parallel:,} parallel, "
+        f"{rows.folded:,} folded, {rows.bounded:,} bounded, {rows.mirrored:,} mirrored."
+    )
+
+
+def remarks(schedule: Schedule) -> dict[str, tuple[str, ...]]:
+    return {
+        "Limits passed at a penalty": schedule.penalised,
+        "Violations in AC": schedule.ac_violations or (),
+        "Notes": schedule.notes,
+    }
 
 
 def schedule_csv(schedule: Schedule) -> str:

@@ -9,9 +9,10 @@ from msgspec import Struct
 from gridbrake.contingency import Contingency
 from gridbrake.grid.model import Grid
 from gridbrake.physics.flow import Flow
-from gridbrake_streams.reports.grid_summary import NO_RATINGS, rated_branches
 from gridbrake_streams.reports.spreadsheet import as_csv
 from gridbrake_streams.reports.text import columns, describe, printable
+
+ALIGN = "<<><>>>"
 
 
 class Screening(Struct, frozen=True, kw_only=True):
@@ -21,7 +22,6 @@ class Screening(Struct, frozen=True, kw_only=True):
     overloaded_before: dict[str, float]  # loading in per cent, with no outage
     contingencies: list[Contingency]  # worst first
     names: dict[str, str]  # of the elements that have one in the model
-    notes: list[str]
     solve_ms: float
 
     @classmethod
@@ -40,7 +40,6 @@ class Screening(Struct, frozen=True, kw_only=True):
             names={
                 id_: name for t in tables for id_, name in zip(t.ids, t.names, strict=True) if name
             },
-            notes=[] if rated_branches(grid) else [NO_RATINGS],
             solve_ms=solve_ms,
         )
 
@@ -48,13 +47,11 @@ class Screening(Struct, frozen=True, kw_only=True):
 def screening_table(grid: Grid, screening: Screening, top: int) -> str:
     found = screening.contingencies
     counts = ", ".join(f"{count:,} {status}" for status, count in screening.counts.items())
-    header = ("Outage", "Result", "Margin", "Worst", "Loading", "Overloads", "Dead MW")
-    rows = [screening_row(grid, each) for each in found[:top]]
     lines = [
         f"{printable(grid.name)}: {len(found):,} outages in {screening.solve_ms / 1000:,.2f} s",
         f"Status: {screening.status} - {counts}",
         "",
-        *columns([header, *rows], "<<><>>>"),
+        *columns(screening_rows(grid, found[:top]), ALIGN),
     ]
     if found[top:]:
         lines.append(f"  and {len(found) - top:,} more; --top, --csv and --json show them")
@@ -63,10 +60,15 @@ def screening_table(grid: Grid, screening: Screening, top: int) -> str:
         lines.append(
             f"\nNote: {count:,} overloaded with no outage; these count only where one worsens them"
         )
-    return "\n".join([*lines, *(f"\nNote: {note}" for note in screening.notes)])
+    return "\n".join(lines)
 
 
-def screening_row(grid: Grid, found: Contingency) -> tuple[str, ...]:
+def screening_rows(grid: Grid, found: list[Contingency]) -> list[tuple[str, ...]]:
+    header = ("Outage", "Result", "Margin", "Worst", "Loading", "Overloads", "Dead MW")
+    return [header, *(_row(grid, each) for each in found)]
+
+
+def _row(grid: Grid, found: Contingency) -> tuple[str, ...]:
     return (
         describe(grid, found.outage),
         found.status + ", splits" * (found.splits and found.status != "islanding"),

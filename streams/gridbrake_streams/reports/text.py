@@ -24,6 +24,18 @@ def describe(grid: Grid, element_id: str) -> str:
     return printable(label)
 
 
+def short_name(grid: Grid, element_id: str) -> str:
+    """A branch by its two buses alone."""
+    element = grid.directory.find(element_id)
+    if element.kind == "branch":
+        return grid.directory.label(element.rows[0])
+    return describe(grid, element_id)
+
+
+def shortened(text: str, most: int) -> str:
+    return text if len(text) <= most else f"{text[: most - 1]}…"
+
+
 def columns(rows: Sequence[Sequence[str]], align: str) -> list[str]:
     """Indented lines; `align` has a `<` or `>` for each column."""
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]

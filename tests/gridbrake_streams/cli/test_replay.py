@@ -82,3 +82,17 @@ def test_standard_input_is_streamed_and_ends_quietly(ending):
             process.stdin.close()
         assert process.wait(60) == (130 if ending == "interrupt" else 141)
         assert process.stderr.read() == ""
+
+
+@pytest.mark.parametrize("time", ["1970-01-01T00:00:01Z", "1970-01-01 08:00:01.000+08:00"])
+def test_an_iso_8601_time_gives_the_same_bytes(gridbrake, tmp_path, time):
+    dated = TRIP.replace('"time": 1', f'"time": "{time}"')
+    outputs = [gridbrake("replay", CASE39, written(tmp_path, [line])) for line in (TRIP, dated)]
+    assert "command" in outputs[0][1]
+    assert outputs[0] == outputs[1]
+
+
+def test_one_with_no_zone_is_ambiguous(gridbrake, tmp_path, caplog):
+    dated = TRIP.replace('"time": 1', '"time": "2026-01-02T03:04:05"')
+    assert gridbrake("replay", CASE39, written(tmp_path, [dated]))[1] == ""
+    assert "line 1: malformed: time: '2026-01-02T03:04:05' has no zone" in caplog.text

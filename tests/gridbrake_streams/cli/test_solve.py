@@ -56,11 +56,12 @@ def test_an_overload_that_remains_exits_with_1(gridbrake):
     assert "still overloaded" in out
 
 
-@pytest.mark.parametrize("command", ["solve", "check"])
-def test_a_grid_with_no_ratings_is_said_to_have_none(gridbrake, command):
-    code, out, _ = gridbrake(command, case_path("case14"))
-    assert code == 0
-    assert "no branch ratings" in out
+@pytest.mark.parametrize(("command", "expected"), [("solve", 2), ("screen", 2), ("check", 0)])
+def test_a_grid_with_no_ratings_is_not_called_secure(gridbrake, command, expected):
+    code, out, err = gridbrake(command, case_path("case14"))
+    assert code == expected
+    assert "no branch ratings" in out + err
+    assert "secure" not in out
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,1 @@
+"""Results as self-contained pages, with no script and nothing to fetch."""

@@ -1,0 +1,36 @@
+"""The page of `screen`."""
+
+from collections.abc import Sequence
+
+from gridbrake.physics.flow import Flow
+from gridbrake.redispatch.planner import Planner
+from gridbrake.security.outages import Outage
+from gridbrake_streams.reports.html.markup import figures, page, section, table
+from gridbrake_streams.reports.html.network import Panel, network_figure
+from gridbrake_streams.reports.screening import ALIGN, Screening, screening_rows
+from gridbrake_streams.reports.text import describe
+
+
+def screening_page(
+    planner: Planner, base: Flow, outages: Sequence[Outage], screening: Screening
+) -> bytes:
+    grid, found = base.grid, screening.contingencies
+    panels = [Panel("With no outage", base.loading, base.point.branch_closed)]
+    if worst := next((each.outage for each in found if each.worst), None):
+        point = next(each for each in outages if each.id == worst).applied(base.point)
+        if after := planner.solve(point):
+            caption = f"After the worst outage that has a solution: {describe(grid, worst)}"
+            panels.insert(0, Panel(caption, after.loading, point.branch_closed))
+    before = screening.overloaded_before
+    overloaded = [(describe(grid, element), f"{before[element]:.1f}%") for element in before]
+    harmful = sum(each.is_harmful for each in found)
+    return page(
+        f"{grid.name}: N-1 screening",
+        f"{screening.status.capitalize()}: {harmful:,} of {len(found):,} outages overload a branch "
+        f"or leave no solution. Overloaded with no outage: {len(before):,}.",
+        figures((status.capitalize(), f"{count:,}") for status, count in screening.counts.items()),
+        section("Network", network_figure(grid, panels)),
+        section("Overloaded with no outage", table([("Branch", "Loading"), *overloaded], "<>")),
+        section("Outages, worst first", table(screening_rows(grid, found), ALIGN)),
+        is_good=screening.status == "secure",
+    )
