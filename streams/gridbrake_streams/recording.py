@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 
 from gridbrake.errors import InputError
-from gridbrake.files.text import decode
+from gridbrake.files.text import decode_quietly
 
 _CHUNK_BYTES = 1 << 16
 _MOST_LINE_MB = 64
@@ -50,6 +50,6 @@ def _joined(parts: list[str]) -> bytes:
     except UnicodeEncodeError:
         raw = text.encode(errors="surrogateescape")
     with suppress(ValueError, RecursionError):  # a whole event in a code page is no damage
-        json.loads(text := decode(raw, ""))
+        json.loads(text := decode_quietly(raw, "")[0])
         return text.encode()
     return raw

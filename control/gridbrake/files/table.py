@@ -18,6 +18,7 @@ MOST_ROWS = 1_000_000
 _MOST_COLUMNS = 100
 _HEADER_WITHIN = 50
 _SEPARATORS = ",;\t|"
+_COMMENT = re.compile(r"#(?!N/A$|[A-Z/0]+[!?]$)")  # but not a spreadsheet's error, as #REF!
 
 _Lines = list[tuple[int, list[str]]]
 
@@ -99,7 +100,7 @@ def _kept(rows: Iterator[tuple[int, Sequence[object]]], source: str) -> _Lines:
         if line > MOST_ROWS:
             raise InputError(f"{source}: has more than {MOST_ROWS:,} rows")
         cells = [_cell_text(cell) for cell in row]
-        if any(cells) and not cells[0].startswith("#"):
+        if any(cells) and not _COMMENT.match(cells[0]):
             lines.append((line, cells))
     return lines
 
@@ -107,7 +108,7 @@ def _kept(rows: Iterator[tuple[int, Sequence[object]]], source: str) -> _Lines:
 def _cell_text(cell: object) -> str:
     if isinstance(cell, float):  # written so that no reading of it is ambiguous
         return str(int(cell)) if cell.is_integer() else f"{cell:.17e}"
-    return "" if cell is None else str(cell).strip()
+    return "" if cell is None else str(cell).replace("\xa0", " ").strip()
 
 
 def _splits(data: bytes, source: str) -> Iterator[tuple[_Lines, str | None]]:

@@ -2,7 +2,9 @@
 
 import codecs
 import io
+import logging
 import re
+from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 from zipfile import BadZipFile, ZipFile
@@ -17,7 +19,16 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_CODE_PAGES = ("cp1252", "gb18030", "cp1250", "cp1251", "big5", "cp932", "cp850", "mac_roman")
+_CODE_PAGES = (
+    "cp1252",
+    "gb18030",
+    "cp1250",
+    "cp1251",
+    "big5",
+    "cp932",
+    "cp850",
+)  # the last fits all
+log = logging.getLogger(__name__)
 
 
 def read_bytes(path: Path) -> bytes:
@@ -50,27 +61,26 @@ def read_text(path: Path) -> str:
 
 
 def decode(data: bytes, source: str) -> str:
-    """The likeliest reading, with every line ending in a bare line feed."""
-    return readings(data, source)[0]
+    """The text, with every line ending in a bare line feed. A guessed code page is reported."""
+    text, encoding = decode_quietly(data, source)
+    if encoding in _CODE_PAGES:
+        log.warning("%s: read as %s; if its names look wrong, save it as UTF-8", source, encoding)
+    return text
 
 
-def readings(data: bytes, source: str) -> list[str]:
-    """One text for Unicode; otherwise one for each code page that fits, likeliest first."""
-    if encoding := _unicode_encoding(data):
-        try:
-            texts = [data.decode(encoding)]
-        except UnicodeDecodeError as error:
-            raise InputError(
-                f"{source}: byte {error.start} is not valid {encoding}; save the file as UTF-8"
-            ) from error
-    else:
-        texts = _decodable(data, ("utf-8",)) or _decodable(data, _likeliest_pages(data))
-    if "\0" in texts[0]:
+def decode_quietly(data: bytes, source: str) -> tuple[str, str]:
+    """The text, and its likeliest encoding."""
+    marked = _unicode_encoding(data)
+    encoding = marked or next(each for each in _likeliest(data) if _fits(data, each))
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError as error:
+        raise InputError(
+            f"{source}: byte {error.start} is not valid {encoding}; save the file as UTF-8"
+        ) from error
+    if "\0" in text:
         raise InputError(f"{source}: is not a text file")
-    return [
-        text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a")
-        for text in dict.fromkeys(texts)
-    ]
+    return text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a"), encoding
 
 
 def _unicode_encoding(data: bytes) -> str | None:
@@ -85,18 +95,18 @@ def _unicode_encoding(data: bytes) -> str | None:
     return None
 
 
-def _likeliest_pages(data: bytes) -> tuple[str, ...]:
+def _likeliest(data: bytes) -> Iterator[str]:
+    yield "utf-8"
     # Chinese characters are pairs of high bytes; accented Latin letters mostly stand alone.
     runs = re.findall(rb"[\x80-\xff]+", data)
-    paired = sum(len(run) % 2 == 0 for run in runs)
-    return ("gb18030", *_CODE_PAGES) if paired > 0.8 * len(runs) else _CODE_PAGES
+    if sum(len(run) % 2 == 0 for run in runs) > 0.8 * len(runs):
+        yield "gb18030"
+    yield from _CODE_PAGES
 
 
-def _decodable(data: bytes, encodings: tuple[str, ...]) -> list[str]:
-    texts = []
-    for encoding in encodings:
-        try:
-            texts.append(data.decode(encoding))
-        except UnicodeDecodeError:
-            continue
-    return texts
+def _fits(data: bytes, encoding: str) -> bool:
+    try:
+        data.decode(encoding)
+    except UnicodeDecodeError:
+        return False
+    return True

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from gridbrake.grid.elements import name_some
 from gridbrake.protection.watch import Watch
 
 # Just above what 1% total vector error can do.
@@ -92,5 +93,5 @@ def _agrees(watch: Watch, row: int) -> bool:
 
 
 def _lacking(watch: Watch, rows: list[int]) -> str:
-    names = ", ".join(watch.grid.branches.ids[row] for row in rows[:5])
+    names = name_some(watch.grid.branches.ids[row] for row in rows)
     return f"there are no sound phasors at both ends of {names}"

@@ -38,7 +38,6 @@ class Faults:
         self.signs = np.zeros((len(SIGNS), *shape), bool)
         self.since = np.full(shape[1], np.inf)  # when each branch's signs began
         self.sound_at = np.full(shape[1], -np.inf)  # when its two ends last balanced
-        self.began_at = -np.inf  # of the latest sign
 
     def observe(self, frame: Frame, now: float, *, swinging: bool) -> None:
         rows, flow = frame.rows, self._model.flow
@@ -59,8 +58,6 @@ class Faults:
         found[1:] = np.where(frame.new, found[1:], self.signs[1:, :, rows])
         self.signs[:, :, rows] = found
         any_sign, since = found.any(axis=(0, 1)), self.since[rows]
-        if (any_sign & (since == np.inf)).any():
-            self.began_at = now
         self.since[rows] = np.where(any_sign, np.minimum(since, now), np.inf)
 
     def switched(self, time: float, opened: Flags) -> None:

@@ -66,9 +66,11 @@ def _bus_outages(flow: Flow) -> list[Outage]:
 def listed_outages(grid: Grid, path: Path) -> list[Outage]:
     """A table with one row an element; rows that share a `contingency` name open together."""
     members: dict[str, dict[str, dict[int, None]]] = {}
+    spellings: dict[str, str] = {}
     for row in read_table(path, ("contingency", "element")):
         if not (name := row.text("contingency")):
             raise row.error("contingency", "is blank")
+        name = spellings.setdefault(" ".join(name.casefold().split()), name)
         element = element_of(grid, row, ("branch", "unit", "load"))
         by_kind = members.setdefault(name, {"branch": {}, "unit": {}, "load": {}})
         by_kind[element.kind] |= dict.fromkeys(element.rows)

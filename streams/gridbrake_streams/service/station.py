@@ -43,9 +43,9 @@ class Station:
     ) -> None:
         self.controller = Controller(grid, grid_id, settings.controller)
         self.plans = PlanQueue(grid_id, settings, metrics, host, self._take_result)
-        self.studies = background and Studies(
-            grid_id, settings, metrics, background, self._take_study
-        )
+        self.studies: Studies | None = None
+        if background:
+            self.studies = Studies(grid_id, settings, metrics, background, self._take_study)
         self.is_open = False  # this worker has the grid
         self.has_news = False  # something that the events alone could not bring back
         self._grid_id, self._settings = grid_id, settings

@@ -4,6 +4,7 @@ import pytest
 
 from gridbrake.errors import InputError
 from gridbrake.grid.load import load_grid
+from gridbrake.security.outages import listed_outages
 from tests.support import ROOT, case_path
 
 CLEAN = "element,price,max_mw,note\ngen:1,2.5,1234.5,Süd\nload:4,1500,,\n"
@@ -98,3 +99,21 @@ def test_errors_name_the_place(tmp_path, kind, content, message):
 def test_amperes_need_a_base_voltage(tmp_path):
     with pytest.raises(InputError, match="base voltage"):
         with_table(tmp_path, "element,rating_ka\nbranch:1,1", "ratings", "case14")
+
+
+def test_a_spreadsheets_error_is_no_comment(tmp_path):
+    with pytest.raises(InputError, match="line 3: element: case39: no element '#REF!'"):
+        with_table(tmp_path, "element,price\n#gen:1,2\n#REF!,2\n")
+
+
+def test_a_guessed_code_page_is_reported(tmp_path, caplog):
+    with_table(tmp_path, CLEAN.encode("cp1252"))
+    assert "table.csv: read as cp1252" in caplog.text
+
+
+def test_the_rows_of_one_contingency_may_differ_in_case_and_spaces(tmp_path):
+    (path := tmp_path / "list.csv").write_text(
+        "contingency,element\nA b,6-11\na\xa0 B,4-14", "utf-8"
+    )
+    (outage,) = listed_outages(load_grid(case_path("case39")), path)
+    assert (outage.id, outage.branches) == ("contingency:A b", (12, 8))
