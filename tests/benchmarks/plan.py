@@ -43,6 +43,7 @@ STAGES = {
 SETTINGS = PlanSettings(target_percent=100)
 UPRATED_LOADING, ENOUGH_MS = 0.8, 5000
 REPEAT, MOST_OWN_OUTAGES, MOST_OPF_BUSES = 9, 5, 500
+OPF_REPEAT = 3
 
 
 def _ids(numbers):
@@ -101,6 +102,18 @@ def stage_shares(planner, trips):
     return [spent_ms[stage] / total_ms for stage in STAGES]
 
 
+def beside_opf(name, trips):
+    """The OPF's time, and its time and cost over a plan's. Both limit the current."""
+    planner, runs = Planner(case(name, "current"), SETTINGS), []
+    for _ in range(OPF_REPEAT):
+        if (opf := peers.pandapower_opf(name, trips)) is None:
+            return None
+        ours_ms, plans = zip(*(timed_plan(planner, trips) for _ in range(REPEAT)), strict=True)
+        assert plans[0].status == "cleared"
+        runs.append((opf[0], opf[0] / median(ours_ms), opf[1] / plans[0].cost))
+    return np.median(runs, axis=0).tolist()
+
+
 def measure(name):
     """Ours and lightsim2grid's runs alternate, so that both meet the same noise."""
     listed, referee, rows = referee_outages(name), load_referee(), []
@@ -117,13 +130,12 @@ def measure(name):
         if not listed:
             judged.rating = grid.branches.rating_mva[0]
         faults = referee.judge(judged, msgspec.to_builtins(plans[0]))[0]
-        opf = peers.pandapower_opf(name, trips) if len(grid.buses) <= MOST_OPF_BUSES else None
         rows.append(
             {
                 "ms": median(ours_ms),
                 "passes": not faults,
                 "lightsim_ms": median(theirs_ms),
-                "opf": opf and (opf[0], opf[0] / median(ours_ms), opf[1] / plans[0].cost),
+                "opf": beside_opf(name, trips) if len(grid.buses) <= MOST_OPF_BUSES else None,
                 "shares": None if faults else stage_shares(planner, trips),
             }
         )

@@ -31,7 +31,7 @@ FRAMES_PER_S = 60
 WARM_UP_FRAMES, REST_FRAMES, ROUND_TRIP_FRAMES = 600, 60, 1200
 GIVE_UP_FRAMES, STATE_EVERY_FRAMES = 2 * FRAMES_PER_S, 10 * FRAMES_PER_S
 # Terminals, branches whose loss overloads others, and minutes.
-RUNS = {"case39": (92, (13, 23), 3), "case_ACTIVSg2000": (1000, (2300, 2450, 2355), 10)}
+RUNS = {"case39": (92, (13, 23), 3), "case_ACTIVSg2000": (1000, (2300, 1867, 2240), 10)}
 
 
 class Feed:

@@ -14,8 +14,12 @@ class Detours:
     def __init__(self, grid: Grid) -> None:
         self._ends = ends = grid.branches.buses
         order = ends.argsort(axis=None, kind="stable")
-        self._first = np.searchsorted(ends.take(order), np.arange(len(grid.buses) + 1)).tolist()
-        self._branch, self._far_bus = order % max(ends.shape[1], 1), ends[::-1].take(order)
+        first = np.searchsorted(ends.take(order), np.arange(len(grid.buses) + 1))
+        self._first = first.data  # a memoryview gives Python's own integers
+        self._branch, self._far_bus = (
+            (order % max(ends.shape[1], 1)).data,
+            ends[::-1].take(order).data,
+        )
 
     def found(self, row: int, live: Flags) -> bool:
         """Searches from both ends until they meet. False may only mean that the way is long."""
@@ -23,8 +27,10 @@ class Detours:
         origin, waiting = {start: start, end: end}, deque((start, end))
         while waiting and len(origin) < _MOST_BUSES:
             bus = waiting.popleft()
-            links = slice(self._first[bus], self._first[bus + 1])
-            for other in self._far_bus[links][live[self._branch[links]]].tolist():
+            for link in range(self._first[bus], self._first[bus + 1]):
+                if not live[self._branch[link]]:
+                    continue
+                other = self._far_bus[link]
                 if other not in origin:
                     origin[other] = origin[bus]
                     waiting.append(other)

@@ -2,11 +2,11 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import cached_property
 from typing import TYPE_CHECKING
 
 from gridbrake.errors import InputError
 from gridbrake.grid.point import Kind
+from gridbrake.lazy import lazy
 
 if TYPE_CHECKING:
     from gridbrake.grid.model import Grid
@@ -64,7 +64,7 @@ class Directory:
             for labels in (self._grid.buses.labels, self._grid.buses.names)
         )
 
-    @cached_property
+    @lazy
     def _spellings(self) -> dict[str, set[str]]:
         branches = self._grid.branches
         spellings: dict[str, set[str]] = {}

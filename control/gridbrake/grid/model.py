@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -11,6 +10,7 @@ from gridbrake.arrays import Complexes, Flags, Floats, Indices, freeze_arrays
 from gridbrake.errors import InputError
 from gridbrake.grid.elements import Directory
 from gridbrake.grid.point import OperatingPoint
+from gridbrake.lazy import lazy
 from gridbrake.plan import Action
 
 Limit = Literal["mva", "current", "mw"]
@@ -60,7 +60,7 @@ class Branches(Table):
     emergency_share: Floats  # the limit after an outage, as a share of the rating
     is_line: Flags
 
-    @cached_property
+    @lazy
     def by_from_bus(self) -> Indices:
         order: Indices = self.buses[0].argsort(kind="stable")
         return order
@@ -129,16 +129,16 @@ class Grid:
     point: OperatingPoint
     interfaces: Interfaces = field(default_factory=Interfaces.none)
 
-    @cached_property
+    @lazy
     def limited_ids(self) -> tuple[str, ...]:
         """Whatever has a loading: the branches, then the interfaces."""
         return self.branches.ids + self.interfaces.ids
 
-    @cached_property
+    @lazy
     def directory(self) -> Directory:
         return Directory(self)
 
-    @cached_property
+    @lazy
     def rating_pu(self) -> Floats:
         """Each branch end's rating in the quantity that `limit` names; shape (2, n)."""
         if self.limit == "current":

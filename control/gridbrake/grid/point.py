@@ -2,12 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Literal
 
 import numpy as np
 
 from gridbrake.arrays import Flags, Floats, freeze_arrays
+from gridbrake.lazy import lazy
 
 Kind = Literal["branch", "unit", "load"]
 
@@ -28,7 +28,7 @@ class OperatingPoint:
     def __post_init__(self) -> None:
         freeze_arrays(self)
 
-    @cached_property
+    @lazy
     def topology(self) -> bytes:
         """Equal for points that have the same elements closed."""
         return np.packbits(

@@ -1,13 +1,13 @@
 """A solved AC power flow, and what follows from its voltages."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from gridbrake.arrays import Complexes, Flags, Floats
 from gridbrake.grid.model import Grid
 from gridbrake.grid.point import OperatingPoint
+from gridbrake.lazy import lazy
 from gridbrake.physics.network import Network
 
 
@@ -21,27 +21,27 @@ class Flow:
     voltage_pu: Complexes  # 0 at a dead bus
     mismatch_pu: Complexes  # what references and regulating units add to each bus's schedule
 
-    @cached_property
+    @lazy
     def vm_pu(self) -> Floats:
         return np.abs(self.voltage_pu)
 
-    @cached_property
+    @lazy
     def end_voltage_pu(self) -> Complexes:
         return self.voltage_pu.take(self.grid.branches.buses)
 
-    @cached_property
+    @lazy
     def current_pu(self) -> Complexes:
         current = self.network.self_pu * self.end_voltage_pu
         current += self.network.mutual_pu * self.end_voltage_pu[::-1]
         return current
 
-    @cached_property
+    @lazy
     def power_pu(self) -> Complexes:
         power = self.current_pu.conj()
         power *= self.end_voltage_pu
         return power
 
-    @cached_property
+    @lazy
     def across_pu(self) -> Complexes:
         """The part of each end's power that depends on the voltage at the other end."""
         power = self.network.mutual_pu * self.end_voltage_pu[::-1]
@@ -49,35 +49,35 @@ class Flow:
         power *= self.end_voltage_pu
         return power
 
-    @cached_property
+    @lazy
     def limited_pu(self) -> Complexes:
         """The quantity whose magnitude the grid's kind of limit applies to."""
         if self.grid.limit == "current":
             return self.current_pu
         return self.power_pu if self.grid.limit == "mva" else self.power_pu.real.astype(complex)
 
-    @cached_property
+    @lazy
     def end_loading(self) -> Floats:
         """Share of the rating at each end: 1.0 is 100%."""
         return np.abs(self.limited_pu) / self.grid.rating_pu
 
-    @cached_property
+    @lazy
     def loading(self) -> Floats:
         worst: Floats = np.maximum(self.end_loading[0], self.end_loading[1])
         return worst
 
-    @cached_property
+    @lazy
     def interface_mw(self) -> Floats:
         return self.grid.interfaces.total(self.power_pu.real) * self.grid.base_mva
 
-    @cached_property
+    @lazy
     def every_loading(self) -> Floats:
         """Of the branches, then of the interfaces."""
         if not len(self.grid.interfaces):
             return self.loading
         return np.append(self.loading, np.abs(self.interface_mw) / self.grid.interfaces.limit_mw)
 
-    @cached_property
+    @lazy
     def strained_branches(self) -> Flags:
         """Those that are overloaded, or belong to an interface that is."""
         interfaces, count = self.grid.interfaces, len(self.loading)
@@ -85,11 +85,11 @@ class Flow:
         strained[interfaces.end[self.every_loading[count + interfaces.owner] > 1] % count] = True
         return strained
 
-    @cached_property
+    @lazy
     def losses_mw(self) -> float:
         return float(self.power_pu.real.sum()) * self.grid.base_mva
 
-    @cached_property
+    @lazy
     def unit_mw(self) -> Floats:
         """What each unit produces, the references' share of the losses included."""
         islands = self.network.islands
@@ -98,7 +98,7 @@ class Flow:
         produced_mw[islands.references] += self.mismatch_pu[at].real * self.grid.base_mva
         return produced_mw
 
-    @cached_property
+    @lazy
     def dead_load_mw(self) -> float:
         dead = self.point.load_closed & ~self.network.islands.load_live
         return float(np.maximum(self.point.load_mw[dead], 0.0).sum())

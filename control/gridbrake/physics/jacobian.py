@@ -35,7 +35,7 @@ class Jacobian:
             return
         pattern = self._pattern
         by_angle, by_magnitude = self._terms
-        np.multiply(network.admittance.data, voltage_pu.take(pattern.columns), out=by_magnitude)
+        np.multiply(network.entries_pu, voltage_pu.take(pattern.columns), out=by_magnitude)
         np.conjugate(by_magnitude, out=by_magnitude)
         by_magnitude *= voltage_pu.take(pattern.rows)
         power_pu = network.power_pu(voltage_pu) if power_pu is None else power_pu

@@ -1,8 +1,6 @@
 """A grid in one topology: its admittances, islands and kinds of bus."""
 
-from copy import copy
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import cast
 
 import numpy as np
@@ -12,7 +10,10 @@ from gridbrake.arrays import Complexes, Flags, Floats, Indices, complexes, scale
 from gridbrake.grid.islands import Islands, find_islands
 from gridbrake.grid.model import Grid
 from gridbrake.grid.point import OperatingPoint
+from gridbrake.lazy import lazy
 from gridbrake.physics.pattern import Pattern
+
+_FEW_BUSES = 200  # below this, SciPy takes longer to check a product than to make it
 
 
 def sum_at(places: Indices, values: Complexes, size: int) -> Complexes:
@@ -28,7 +29,7 @@ class Network:
     islands: Islands
     self_pu: Complexes  # (2, n), as switched
     mutual_pu: Complexes
-    admittance: "csr_array[np.complex128]"
+    entries_pu: Complexes  # of the admittance matrix, in the pattern's order
     holders: Indices  # units that hold their bus's voltage
 
     @classmethod
@@ -40,35 +41,32 @@ class Network:
         terms = np.concatenate([self_pu.ravel(), mutual_pu.ravel()])
         values = sum_at(pattern.branch_slots, terms, len(pattern.rows))
         values[pattern.diagonal] += grid.buses.shunt_pu
-        admittance = csr_array(
-            (values, pattern.indices, pattern.pointers), shape=(pattern.size, pattern.size)
-        )
         holds = islands.unit_live & grid.units.regulates
         holds[islands.references] = True
-        return cls(grid, pattern, islands, self_pu, mutual_pu, admittance, np.flatnonzero(holds))
+        return cls(grid, pattern, islands, self_pu, mutual_pu, values, np.flatnonzero(holds))
 
     def without(self, rows: Indices, branch_live: Flags) -> "Network":
         """With these live branches opened, which must split nothing."""
-        self_pu, mutual_pu, admittance = (
-            self.self_pu.copy(),
-            self.mutual_pu.copy(),
-            copy(self.admittance),
-        )
+        self_pu, mutual_pu = self.self_pu.copy(), self.mutual_pu.copy()
         self_pu[:, rows], mutual_pu[:, rows] = self.grid.branches.open_pu[:, rows], 0
         lost_pu = np.concatenate(
             [self.self_pu[:, rows] - self_pu[:, rows], self.mutual_pu[:, rows]]
         )
-        admittance.data = admittance.data.copy()
-        np.subtract.at(admittance.data, self.pattern.branch_slots.reshape(4, -1)[:, rows], lost_pu)
+        values = self.entries_pu.copy()
+        np.subtract.at(values, self.pattern.branch_slots.reshape(4, -1)[:, rows], lost_pu)
         islands = replace(self.islands, branch_live=branch_live)
-        less = Network(
-            self.grid, self.pattern, islands, self_pu, mutual_pu, admittance, self.holders
-        )
+        less = Network(self.grid, self.pattern, islands, self_pu, mutual_pu, values, self.holders)
         for same in ("free", "free_weight", "held_entries"):
             vars(less)[same] = getattr(self, same)
         return less
 
-    @cached_property
+    @lazy
+    def admittance(self) -> "csr_array[np.complex128]":
+        pattern = self.pattern
+        shape = (pattern.size, pattern.size)
+        return csr_array((self.entries_pu, pattern.indices, pattern.pointers), shape=shape)
+
+    @lazy
     def free(self) -> Flags:
         """Which unknowns the power flow solves for; the rest are held."""
         free = np.repeat(self.islands.bus_live, 2)
@@ -77,18 +75,18 @@ class Network:
         free[2 * bus[self.holders] + 1] = False
         return free
 
-    @cached_property
+    @lazy
     def free_weight(self) -> Floats:
         return self.free.astype(float)
 
-    @cached_property
+    @lazy
     def held_entries(self) -> tuple[Indices, Indices]:
         """Jacobian entries in a held row or column, and those of them on the diagonal."""
         pattern, free = self.pattern, self.free
         both = free.take(pattern.jacobian_rows) & free.take(pattern.jacobian_columns)
         return np.flatnonzero(~both), pattern.jacobian_diagonal[~free]
 
-    @cached_property
+    @lazy
     def susceptance_pu(self) -> Floats:
         """Of each branch in a DC power flow; negative for a series capacitor."""
         # The to end's self term is the series admittance but for a little charging.
@@ -97,7 +95,11 @@ class Network:
 
     def power_pu(self, voltage_pu: Complexes) -> Complexes:
         """Power that each bus injects at these voltages."""
-        power = cast(Complexes, self.admittance @ voltage_pu)
+        if len(voltage_pu) < _FEW_BUSES:
+            terms = self.entries_pu * voltage_pu[self.pattern.columns]
+            power: Complexes = np.add.reduceat(terms, self.pattern.pointers[:-1])
+        else:
+            power = cast(Complexes, self.admittance @ voltage_pu)
         np.conjugate(power, out=power)
         power *= voltage_pu
         return power

@@ -117,5 +117,5 @@ class Sensitivity:
         network, voltage = self.flow.network, self.flow.voltage_pu
         entries = np.s_[network.pattern.pointers[bus] : network.pattern.pointers[bus + 1]]
         buses = network.pattern.columns[entries]
-        terms = voltage[bus] * (network.admittance.data[entries] * voltage[buses]).conj()
+        terms = voltage[bus] * (network.entries_pu[entries] * voltage[buses]).conj()
         return np.concatenate([2 * buses, 2 * buses + 1]), np.concatenate([terms.imag, terms.real])

@@ -1,12 +1,12 @@
 """What a plan can pull: a unit up, a unit down, a load off. Each is a column of the LP."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
 from gridbrake.arrays import Complexes, Flags, Floats, Indices
 from gridbrake.grid.model import SHED_PRICE, UNIT_PRICE
+from gridbrake.lazy import lazy
 from gridbrake.physics.network import sum_at
 from gridbrake.redispatch.check import Verdict
 from gridbrake.redispatch.problem import Problem
@@ -26,36 +26,37 @@ class Levers:
     def __len__(self) -> int:
         return len(self.element)
 
-    @cached_property
+    @lazy
     def bus(self) -> Indices:
         grid = self.problem.grid
         return np.concatenate([grid.units.bus, grid.loads.bus])[self.element]
 
-    @cached_property
+    @lazy
     def sheds(self) -> Flags:
         return self.element >= len(self.problem.grid.units)
 
-    @cached_property
+    @lazy
     def priority(self) -> Floats:
         grid = self.problem.grid
         return np.append(np.zeros(len(grid.units)), grid.loads.priority)[self.element]
 
-    @cached_property
+    @lazy
     def balances(self) -> Flags:
         """Which levers are a slack's."""
         slacks = self.problem.before.network.islands.slacks
         return np.asarray((self.element[:, None] == slacks).any(axis=1))
 
-    @cached_property
+    @lazy
     def felt(self) -> Complexes:
         """A slack's scheduled move is bookkeeping: the power flow makes it follow the others."""
         return np.where(self.balances, 0, self.injection)
 
-    @cached_property
+    @lazy
     def balance(self) -> Floats:
         """One row an island: its scheduled moves sum to zero."""
         island = self.problem.before.network.islands.of_bus[self.bus]
-        return np.where(np.unique(island)[:, None] == island, self.injection.real, 0.0)
+        labels = np.bincount(island).nonzero()[0]
+        return np.where(labels[:, None] == island, self.injection.real, 0.0)
 
     def only(self, kept: Flags) -> "Levers":
         columns = (self.element, self.injection, self.weight, self.most_mw)

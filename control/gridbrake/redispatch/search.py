@@ -58,7 +58,7 @@ class Search:
     ) -> None:
         self._solver, self._levers, self._watch = solver, levers, watch
         self._penalties = penalties(levers.weight, patience)
-        self._added_penalties = np.diff(self._penalties, prepend=0.0)
+        self._added_penalties = self._penalties - [0.0, *self._penalties[:-1]]
 
     def improve(self, start: Verdict, *, must_clear: bool = False) -> Verdict:
         """The best plan found from `start`. With `must_clear`, stop once none seems to clear."""
