@@ -49,7 +49,7 @@ class Worker:
             metrics=metrics,
             source=self._positions,
             host=ProcessHost(),
-            background=ProcessHost(niceness=19),
+            background=ProcessHost(in_background=True),
         )
         self._store = Store(config)
         self._generation: int | None = None

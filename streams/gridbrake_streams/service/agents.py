@@ -82,7 +82,7 @@ class Service:
 
     async def start(self) -> None:
         for station in self.stations.values():
-            await station.plans.start(station.controller.grid)
+            await station.start()
         self._tending = asyncio.create_task(self._tend())
 
     async def plans_finished(self) -> None:

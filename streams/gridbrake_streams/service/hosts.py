@@ -3,8 +3,10 @@
 import multiprocessing
 import os
 import signal
+import sys
 import threading
 from collections.abc import Callable
+from contextlib import suppress
 from multiprocessing.connection import Connection
 from typing import Any, TypeVar
 
@@ -33,8 +35,8 @@ class Host:
 class ProcessHost(Host):
     """One job at a time in a child process, which never holds the event loop's interpreter lock."""
 
-    def __init__(self, *, niceness: int = 0) -> None:
-        self._niceness = niceness
+    def __init__(self, *, in_background: bool = False) -> None:
+        self._in_background = in_background
         self._makers: dict[str, _Maker] = {}
         self._turn = threading.Lock()
         self._pipe: Connection | None = None
@@ -61,7 +63,8 @@ class ProcessHost(Host):
     def _start(self) -> None:
         context = multiprocessing.get_context("spawn")  # a fork would copy other threads' locks
         self._pipe, theirs = context.Pipe()
-        self._process = context.Process(target=_serve, args=(theirs, self._niceness), daemon=True)
+        args = (theirs, self._in_background)
+        self._process = context.Process(target=_serve, args=args, daemon=True)
         self._process.start()
         theirs.close()
         for name, make in self._makers.items():
@@ -91,17 +94,26 @@ class ProcessHost(Host):
         return result
 
 
-def _serve(pipe: Connection, niceness: int) -> None:
+def _give_way() -> None:
+    """Linux puts a waking process on a core with only idle work at once; mere niceness waits."""
+    if hasattr(os, "nice"):
+        os.nice(19)
+    if sys.platform == "linux":
+        with suppress(OSError):  # some sandboxes refuse it
+            os.sched_setscheduler(0, os.SCHED_IDLE, os.sched_param(0))
+
+
+def _serve(pipe: Connection, in_background: bool) -> None:
     """Ends with the pipe, and so with its parent however that ends."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the parent to handle
-    if niceness and hasattr(os, "nice"):
-        os.nice(niceness)
     solvers: dict[str, object] = {}
     try:
         while True:
             if (order := pipe.recv()) is None:  # the call to stop a job that had just ended
                 continue
             name, make, job = order
+            if in_background and job:  # not before, or a busy machine would hold up the start
+                _give_way()
             try:
                 if make is not None:
                     solvers[name] = make()

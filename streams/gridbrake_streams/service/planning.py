@@ -15,6 +15,7 @@ from gridbrake_streams.service.hosts import Host
 from gridbrake_streams.service.metrics import Metrics
 from gridbrake_streams.service.settings import ServiceSettings
 
+_HEAD_START_S = 0.002  # for the block of the same step, which needs the cores to reach the broker
 Deliver = Callable[[PlanResult, Stamp], Awaitable[None]]
 
 
@@ -62,6 +63,7 @@ class PlanQueue:
         return self._stopped or self._waiting is not None
 
     async def _work(self) -> None:
+        await asyncio.sleep(_HEAD_START_S)
         while self._waiting is not None and not self._stopped:
             (request, stamp, queued_at), self._waiting = self._waiting, None
             started = time.perf_counter()

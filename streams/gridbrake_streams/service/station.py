@@ -56,6 +56,11 @@ class Station:
         self._catching_up = False
         self._result: PlanResult | None = None
 
+    async def start(self) -> None:
+        grid = self.controller.grid
+        await asyncio.gather(*(each.start(grid) for each in (self.plans, self.studies) if each))
+        _ = grid.directory  # or the first report would wait while it is built
+
     def open(self, checkpoint: Checkpoint | None = None) -> None:
         """Take the grid over, as it was at the checkpoint or else as its file has it."""
         grid = self.controller.grid

@@ -10,6 +10,7 @@ from typing import TypeVar
 
 from gridbrake.controller import Controller, Effect
 from gridbrake.controller.foresight import StudyRequest, run_assessment, run_prevention
+from gridbrake.grid.model import Grid
 from gridbrake.security.analyst import Analyst
 from gridbrake_streams.service.hosts import Host
 from gridbrake_streams.service.metrics import Metrics
@@ -34,7 +35,14 @@ class Studies:
         self._thread = ThreadPoolExecutor(1, thread_name_prefix="studies")
         self._waiting: Controller | None = None
         self._task: asyncio.Task[None] | None = None
-        self._added = self._stopped = self._must_finish = False
+        self._stopped = self._must_finish = False
+
+    async def start(self, grid: Grid) -> None:
+        """Before any event, since handing a model to the host stalls the stream."""
+        settings = self._settings
+        if settings.security.enabled:
+            make = partial(Analyst, grid, settings.controller.plan, settings.security)
+            await asyncio.wrap_future(self._thread.submit(self._host.add, self._grid_id, make))
 
     def submit(self, controller: Controller) -> None:
         """There is a new state."""
@@ -63,10 +71,6 @@ class Studies:
 
     async def _study(self, controller: Controller, request: StudyRequest) -> None:
         foresight, security = controller.foresight, self._settings.security
-        if not self._added:
-            make = partial(Analyst, controller.grid, controller.settings.plan, security)
-            await asyncio.wrap_future(self._thread.submit(self._host.add, self._grid_id, make))
-            self._added = True
 
         def outdated() -> bool:
             return self._stopped or not foresight.is_current(request)
