@@ -24,6 +24,7 @@ _MOST_PASSES = 25
 _MOST_ENTRIES = 300_000
 _NEW_DIRECTION = 2e-3  # share of a limit that the present rows must miss to earn another
 _SMALL_UNIT_PREMIUM = 1e-3
+_NEAR = 0.95
 _ALIGNED = 0.995
 _SLIGHT = 0.05  # of the MW moved
 # Branches are aimed a little inside their limits, so that the next AC check passes. The share of
@@ -89,6 +90,8 @@ class LinearModel:
     def begin(self, watched: Iterable[int] = ()) -> None:
         """Give rows to these quantities, and to those that the AC check last found passed."""
         missed = self._missed(self._anchor, _FIRST_ROWS).tolist()
+        if not len(self._which):
+            missed += self._nearly_passed()
         self._add_rows(np.array(sorted({*watched, *missed}), np.intp), self._anchor)
 
     def least_cost(self) -> float:
@@ -144,6 +147,12 @@ class LinearModel:
         sizes[self._which] = 0.0
         np.maximum.at(sizes, self._which, self._along(state, self._anchor))
         return sizes
+
+    def _nearly_passed(self) -> list[int]:
+        """The slacks that are about to leave their range; a later row would cost a whole pass."""
+        first = self._watch.first_reference
+        near = self._anchor.sizes[first:] > _NEAR * self._watch.allowed[first:]
+        return list((near.nonzero()[0][:_FIRST_ROWS] + first).tolist())
 
     def _leaves_overload(self, state: State) -> bool:
         rated = self._watch.limits[1, self._which] + self._watch.tolerance[self._which]
