@@ -10,6 +10,7 @@ import urllib.error
 import urllib.request
 import uuid
 from collections import namedtuple
+from functools import cached_property
 
 from gridbrake.outputs import Command
 from gridbrake.subscriber import Subscriber
@@ -56,7 +57,7 @@ class Serve:
         records = [json.loads(line) for line in lines if line.endswith("}\n")]
         return [record for record in records if message in (None, record["message"])]
 
-    @property
+    @cached_property
     def url(self):
         return wait_for(lambda: self._running() and self.logs("starting"))[0]["http"]
 

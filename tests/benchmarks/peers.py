@@ -101,6 +101,8 @@ def pandapower_opf(name, trips):
 
     logging.getLogger("pandapower").setLevel(logging.ERROR)
     net = from_ppc(_as_case(name, trips))
+    if len(net.impedance):  # transformers that lost their ratings in conversion: another task
+        return None
     pp.runpp(net, numba=False)
     vm_pu = net.res_bus.vm_pu
     net.bus["min_vm_pu"] = np.minimum(net.bus.min_vm_pu, vm_pu - 0.005)
