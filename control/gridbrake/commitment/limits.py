@@ -36,7 +36,8 @@ class Limits:
     def add_likely(self) -> None:
         """Those that bind in a merit order with no commitment, which solves far faster.
 
-        They are worth adding after `add_kept` too: HiGHS finds its cuts in this form of a limit.
+        They are worth adding after `add_kept` too, even those that it implies: HiGHS finds its
+        cuts in this form of a limit.
         """
         day = self._model.instance
         offers = (*map(_uncommitted, day.thermals), *day.flexibles)
@@ -50,8 +51,6 @@ class Limits:
             solution = solved.values
         flow_mw = sketch.flow_mw(solution)
         for at, line in sorted({key[:2] for key in found._added}):
-            if self._whole_day.any() and not self._whole_day[at, line]:
-                continue  # the kept limits imply it
             case, wanted = self._cases[at], np.zeros(flow_mw.shape, bool)
             after_mw = flow_mw[line] + case.shares[line] @ flow_mw[case.out]
             wanted[line] = np.abs(after_mw) > _LIKELY_SHARE * case.limit_mw[line]

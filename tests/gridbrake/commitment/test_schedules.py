@@ -9,6 +9,7 @@ from pandapower import networks
 from scipy.optimize import linprog
 
 from gridbrake.commitment.grid_instance import Profile, grid_instance
+from gridbrake.commitment.limits import Limits
 from gridbrake.commitment.schedule import NoScheduleError, UnitSchedule
 from gridbrake.commitment.solve import commit
 from gridbrake.commitment.validator import dc_flows_mw, validate
@@ -25,7 +26,9 @@ def with_unit(day, **changes):
     return replace(day, thermals=(replace(day.thermals[0], **changes), *day.thermals[1:]))
 
 
-def test_no_reduction_changes_the_optimum():
+def test_no_reduction_changes_the_optimum(monkeypatch):
+    # Its guesses may restate a removed limit, and so hide a rule that removes too much.
+    monkeypatch.setattr(Limits, "add_likely", lambda _: None)
     removed, bound = np.zeros(4), 0
     for seed in range(40):
         day = random_day(seed)
