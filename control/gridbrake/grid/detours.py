@@ -16,10 +16,8 @@ class Detours:
         order = ends.argsort(axis=None, kind="stable")
         first = np.searchsorted(ends.take(order), np.arange(len(grid.buses) + 1))
         self._first = first.data  # a memoryview gives Python's own integers
-        self._branch, self._far_bus = (
-            (order % max(ends.shape[1], 1)).data,
-            ends[::-1].take(order).data,
-        )
+        self._branch = (order % max(ends.shape[1], 1)).data
+        self._far_bus = ends[::-1].take(order).data
 
     def found(self, row: int, live: Flags) -> bool:
         """Searches from both ends until they meet. False may only mean that the way is long."""

@@ -24,7 +24,7 @@ _MOST_PASSES = 25
 _MOST_ENTRIES = 300_000
 _NEW_DIRECTION = 2e-3  # share of a limit that the present rows must miss to earn another
 _SMALL_UNIT_PREMIUM = 1e-3
-_NEAR = 0.95
+_NEAR = 0.95  # of the way from the middle of a slack's range to its end
 _ALIGNED = 0.995
 _SLIGHT = 0.05  # of the MW moved
 # Branches are aimed a little inside their limits, so that the next AC check passes. The share of

@@ -27,15 +27,18 @@ def with_unit(day, **changes):
 
 
 def test_no_reduction_changes_the_optimum(monkeypatch):
-    # Its guesses may restate a removed limit, and so hide a rule that removes too much.
-    monkeypatch.setattr(Limits, "add_likely", lambda _: None)
     removed, bound = np.zeros(4), 0
     for seed in range(40):
         day = random_day(seed)
         none, bounds, lazy = (commit(day, way, 0) for way in ("none", "bounds", "lazy"))
         assert [bounds.objective, lazy.objective] == pytest.approx([none.objective] * 2), seed
         assert validate(day, lazy).cost == pytest.approx(lazy.objective), seed
-        rows = bounds.rows
+        # The first guesses may restate a removed limit, and so hide a rule that removes too much.
+        with monkeypatch.context() as patch:
+            patch.setattr(Limits, "add_likely", lambda _: None)
+            unaided = commit(day, "bounds", 0)
+        assert unaided.objective == pytest.approx(none.objective), seed
+        rows = unaided.rows
         each = [rows.parallel, rows.folded, rows.bounded, rows.mirrored]
         assert rows.used == rows.total - sum(each), f"seed {seed}: a removed row had to come back"
         removed += each
