@@ -15,7 +15,7 @@ from gridbrake.redispatch.lp import Programme
 from gridbrake.redispatch.watch import Watch
 
 if TYPE_CHECKING:
-    from gridbrake.redispatch.clusters import Clusters
+    from gridbrake.redispatch.strategies.clustered.clusters import Clusters
 
 FIRST_BACKOFF = 1e-4
 _FIRST_ROWS = 12

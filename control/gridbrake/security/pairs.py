@@ -7,8 +7,8 @@ import numpy as np
 
 from gridbrake.arrays import Floats
 from gridbrake.physics.flow import Flow
-from gridbrake.redispatch.keylines import key_gradients
 from gridbrake.redispatch.problem import Problem
+from gridbrake.redispatch.strategies.shared.keylines import key_gradients
 from gridbrake.security.limits import WORSENED, Limits
 from gridbrake.security.outages import Outage
 from gridbrake.security.screen import Outcome

@@ -12,13 +12,13 @@ import numpy as np
 
 from gridbrake.arrays import Floats
 from gridbrake.redispatch.check import Verdict, check, do_nothing
-from gridbrake.redispatch.clusters import Clusters, cluster
-from gridbrake.redispatch.keylines import key_lines, key_sensitivities
 from gridbrake.redispatch.levers import Levers, all_levers
 from gridbrake.redispatch.linear import LinearModel, State
 from gridbrake.redispatch.lp import NoSolutionError
 from gridbrake.redispatch.problem import Problem
 from gridbrake.redispatch.search import penalties
+from gridbrake.redispatch.strategies.clustered.clusters import Clusters, cluster
+from gridbrake.redispatch.strategies.shared.keylines import key_lines, key_sensitivities
 from gridbrake.redispatch.watch import Watch
 from gridbrake.security.outages import Outage
 from gridbrake.security.pairs import Pairs

@@ -10,8 +10,6 @@ from scipy.sparse.csgraph import connected_components
 from gridbrake.physics.approximate import DcSensitivity, PowerSensitivity
 from gridbrake.physics.powerflow import PowerFlow
 from gridbrake.redispatch.check import check
-from gridbrake.redispatch.cone import cone_amounts
-from gridbrake.redispatch.evolve import evolve
 from gridbrake.redispatch.levers import all_levers
 from gridbrake.redispatch.lp import new_solver
 from gridbrake.redispatch.planner import Planner, never
@@ -19,7 +17,9 @@ from gridbrake.redispatch.problem import pose
 from gridbrake.redispatch.settings import STRATEGIES, PlanSettings
 from gridbrake.redispatch.strategies import fewest, zones
 from gridbrake.redispatch.strategies.cheapest import cheapest
-from gridbrake.redispatch.zoning import branch_zones, zone_order
+from gridbrake.redispatch.strategies.fewest.cone import cone_amounts
+from gridbrake.redispatch.strategies.shared.evolve import evolve
+from gridbrake.redispatch.strategies.zones.zoning import branch_zones, zone_order
 from tests.grids import case, edited, tripped
 from tests.papers import OUTAGES, paper_grid, paper_oracle
 from tests.referee import load_referee

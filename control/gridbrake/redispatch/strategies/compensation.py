@@ -6,10 +6,10 @@ import highspy
 import numpy as np
 
 from gridbrake.redispatch.check import Verdict
-from gridbrake.redispatch.keylines import key_lines, key_sensitivities
 from gridbrake.redispatch.levers import Levers
 from gridbrake.redispatch.strategies import Choice
 from gridbrake.redispatch.strategies.cheapest import cheapest
+from gridbrake.redispatch.strategies.shared.keylines import key_lines, key_sensitivities
 
 
 def choose(solver: highspy.Highs, levers: Levers, known: Verdict) -> Choice:

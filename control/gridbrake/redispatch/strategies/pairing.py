@@ -4,9 +4,9 @@ import highspy
 import numpy as np
 
 from gridbrake.redispatch.check import Verdict, check, do_nothing
-from gridbrake.redispatch.keylines import key_sensitivities
 from gridbrake.redispatch.levers import Levers
 from gridbrake.redispatch.strategies import Choice, NoChoiceError
+from gridbrake.redispatch.strategies.shared.keylines import key_sensitivities
 from gridbrake.redispatch.watch import Watch
 
 _MOST_PAIRS = 200

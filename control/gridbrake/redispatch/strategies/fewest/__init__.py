@@ -5,14 +5,14 @@ import numpy as np
 
 from gridbrake.arrays import Flags, Floats
 from gridbrake.redispatch.check import Verdict
-from gridbrake.redispatch.cone import cone_amounts
-from gridbrake.redispatch.evolve import evolve
-from gridbrake.redispatch.keylines import key_lines, key_sensitivities
 from gridbrake.redispatch.levers import Levers
 from gridbrake.redispatch.lp import NoSolutionError
-from gridbrake.redispatch.snapshot import Snapshot
 from gridbrake.redispatch.strategies import Choice, NoChoiceError
-from gridbrake.redispatch.strategies.finish import finish
+from gridbrake.redispatch.strategies.fewest.cone import cone_amounts
+from gridbrake.redispatch.strategies.shared.evolve import evolve
+from gridbrake.redispatch.strategies.shared.finish import finish
+from gridbrake.redispatch.strategies.shared.keylines import key_lines, key_sensitivities
+from gridbrake.redispatch.strategies.shared.snapshot import Snapshot
 
 _MOST_CANDIDATES = 30  # in each direction, besides those of the known plan
 _MOST_STEPS = 5  # along the front, from its fewest nodes

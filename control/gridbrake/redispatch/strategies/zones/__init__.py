@@ -5,13 +5,13 @@ import numpy as np
 
 from gridbrake.arrays import Floats, Indices
 from gridbrake.redispatch.check import Verdict
-from gridbrake.redispatch.evolve import evolve
 from gridbrake.redispatch.levers import Levers
-from gridbrake.redispatch.snapshot import Snapshot
 from gridbrake.redispatch.strategies import Choice, NoChoiceError
 from gridbrake.redispatch.strategies.cheapest import cheapest
-from gridbrake.redispatch.strategies.finish import finish
-from gridbrake.redispatch.zoning import branch_zones, zone_order
+from gridbrake.redispatch.strategies.shared.evolve import evolve
+from gridbrake.redispatch.strategies.shared.finish import finish
+from gridbrake.redispatch.strategies.shared.snapshot import Snapshot
+from gridbrake.redispatch.strategies.zones.zoning import branch_zones, zone_order
 
 _DROOP = 0.05
 _LOAD_DAMPING = 1.5  # per cent of load for each per cent of frequency

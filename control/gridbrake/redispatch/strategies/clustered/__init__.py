@@ -4,12 +4,12 @@ import highspy
 import numpy as np
 
 from gridbrake.redispatch.check import Verdict, check
-from gridbrake.redispatch.clusters import cluster
-from gridbrake.redispatch.keylines import key_lines, key_sensitivities
 from gridbrake.redispatch.levers import Levers
 from gridbrake.redispatch.linear import LinearModel, State
 from gridbrake.redispatch.search import penalties
 from gridbrake.redispatch.strategies import Choice, NoChoiceError
+from gridbrake.redispatch.strategies.clustered.clusters import cluster
+from gridbrake.redispatch.strategies.shared.keylines import key_lines, key_sensitivities
 from gridbrake.redispatch.watch import Watch
 
 _MOST_ROUNDS = 12

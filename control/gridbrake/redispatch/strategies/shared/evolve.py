@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from gridbrake.arrays import Floats
-from gridbrake.redispatch.snapshot import Snapshot
+from gridbrake.redispatch.strategies.shared.snapshot import Snapshot
 
 _POPULATION, _GENERATIONS = 60, 80
 

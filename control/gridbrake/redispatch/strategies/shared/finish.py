@@ -4,8 +4,8 @@ import highspy
 
 from gridbrake.arrays import Flags, Floats
 from gridbrake.redispatch.check import Verdict, check
-from gridbrake.redispatch.snapshot import Snapshot
 from gridbrake.redispatch.strategies.cheapest import cheapest
+from gridbrake.redispatch.strategies.shared.snapshot import Snapshot
 
 
 def finish(solver: highspy.Highs, snapshot: Snapshot, used: Flags, pull_mw: Floats) -> Verdict:
