@@ -5,7 +5,7 @@ from typing import Literal
 from msgspec import Struct
 
 from gridbrake.contingency import Contingency
-from gridbrake.plan import Action, Overload
+from gridbrake.plan import Action, Excursion, Overload
 
 SCHEMA = 1
 Mode = Literal["advisory", "armed"]
@@ -53,6 +53,11 @@ class Command(_Output, frozen=True, kw_only=True, tag="command"):
     purpose: Purpose = "corrective"
     outages: tuple[str, ...] = ()  # what was open when it was planned
     supersedes: str | None = None  # the id of this instance's previous command for the grid
+    voltages: tuple[Excursion, ...] = ()
+    standing: tuple[str, ...] = ()
+    short_mw: float = 0.0
+    tripped: tuple[str, ...] = ()
+    slacks: tuple[str, ...] = ()
 
 
 class Alert(_Output, frozen=True, kw_only=True, tag="alert"):

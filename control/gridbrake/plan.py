@@ -26,6 +26,14 @@ class Overload(Struct, frozen=True):
     after_percent: float
 
 
+class Excursion(Struct, frozen=True):
+    """A bus's voltage before a plan and, by the AC check, after it."""
+
+    element: str
+    before_pu: float
+    after_pu: float
+
+
 class Plan(Struct, frozen=True, kw_only=True):
     """Set-points that passed an AC power flow, and what they achieve."""
 
@@ -39,8 +47,13 @@ class Plan(Struct, frozen=True, kw_only=True):
     losses_mw: float = 0.0  # in the branches, after the plan
     dead_load_mw: float = 0.0  # cut off by the outage itself
     overloads: tuple[Overload, ...] = ()  # every branch above 100% before the plan
-    remaining: tuple[str, ...] = ()  # those still above 100% after it
+    remaining: tuple[str, ...] = ()  # the branches, buses and units outside a limit after it
     unsecured: tuple[str, ...] = ()  # outages that a preventive plan does not survive
     strategy: str = "cheapest"
     reason: str = ""  # why the status is not `cleared`
     notes: tuple[str, ...] = ()
+    voltages: tuple[Excursion, ...] = ()  # every bus outside its limits before the plan
+    standing: tuple[str, ...] = ()  # remaining branches that were overloaded before the outage
+    short_mw: float = 0.0  # of a lost injection, what governors could not cover
+    tripped: tuple[str, ...] = ()  # units that it opens; each also has an action to 0 MW
+    slacks: tuple[str, ...] = ()  # units that balance an island which has lost its reference

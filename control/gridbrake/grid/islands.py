@@ -6,7 +6,7 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
-from gridbrake.arrays import Flags, Indices
+from gridbrake.arrays import Flags, Floats, Indices
 from gridbrake.grid.model import Grid
 from gridbrake.grid.point import OperatingPoint
 
@@ -20,6 +20,11 @@ class Islands:
     load_live: Flags
     references: Indices  # units that hold an angle, at most one to a bus
     slacks: Indices  # the first reference of each live island
+    place: Indices  # for each bus, its island's among `slacks`; one past the last if it is dead
+
+    def total(self, bus: Indices, values: Floats) -> Floats:
+        """For each live island, the sum of these values, which stand at these buses."""
+        return np.bincount(self.place[bus], values, len(self.slacks) + 1)[:-1].astype(float)
 
 
 def find_islands(grid: Grid, point: OperatingPoint) -> Islands:
@@ -31,9 +36,9 @@ def find_islands(grid: Grid, point: OperatingPoint) -> Islands:
     running = point.unit_closed & buses.in_service[units.bus]
     references = _references(grid, of_bus, running)
     labels, first = np.unique(of_bus[units.bus[references]], return_index=True)
-    alive = np.zeros(len(buses), bool)
-    alive[labels] = True
-    bus_live = alive[of_bus]
+    place = np.full(len(buses), len(labels))
+    place[labels] = np.arange(len(labels))
+    bus_live = place[of_bus] < len(labels)
     return Islands(
         of_bus=of_bus,
         bus_live=bus_live,
@@ -42,6 +47,7 @@ def find_islands(grid: Grid, point: OperatingPoint) -> Islands:
         load_live=point.load_closed & bus_live[grid.loads.bus],
         references=references,
         slacks=references[first],
+        place=place[of_bus],
     )
 
 

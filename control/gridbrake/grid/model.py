@@ -16,6 +16,8 @@ from gridbrake.plan import Action
 Limit = Literal["mva", "current", "mw"]
 UNIT_PRICE = 1.0
 SHED_PRICE = 1000.0
+DROOP_PERCENT = 5.0
+_UNLIMITED_MW = 1e12
 NO_RATINGS = "has no branch ratings, so no overload could be seen; give some in a rating table"
 
 
@@ -82,6 +84,18 @@ class Units(Table):
     price_down: Floats
     ramp_mw_per_min: Floats  # infinite where unknown
     reserve_mw: Floats  # headroom that plans leave unused
+    droop_percent: Floats | float = DROOP_PERCENT
+    participation: Floats | float = np.nan  # in a lost injection; NaN where none is given
+
+    @lazy
+    def governor_weight(self) -> Floats:
+        """By participation if any unit has some, and else by capacity ÷ droop."""
+        given = np.broadcast_to(self.participation, len(self))
+        if (given > 0).any():
+            return np.asarray(np.nan_to_num(given) * self.movable)
+        # A source with no limit is the rest of an interconnection, and outweighs every unit.
+        capacity_mw = self.max_mw.clip(0, _UNLIMITED_MW)
+        return np.where(self.movable & (given != 0), capacity_mw / self.droop_percent, 0.0)
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from gridbrake.arrays import Flags, Floats, freeze_arrays
+from gridbrake.arrays import Complexes, Flags, Floats, freeze_arrays
 from gridbrake.lazy import lazy
 
 Kind = Literal["branch", "unit", "load"]
@@ -24,6 +24,8 @@ class OperatingPoint:
     load_closed: Flags
     load_mw: Floats
     load_mvar: Floats
+    # Measured less modelled power at each branch end, shape (2, n). Loadings include it.
+    anchor_pu: Complexes | None = None
 
     def __post_init__(self) -> None:
         freeze_arrays(self)

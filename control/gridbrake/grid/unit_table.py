@@ -4,9 +4,11 @@ from dataclasses import replace
 from math import inf, isfinite
 from pathlib import Path
 
+import numpy as np
+
 from gridbrake.arrays import Floats
 from gridbrake.files.table import Row
-from gridbrake.grid.model import Grid
+from gridbrake.grid.model import Grid, Table
 from gridbrake.grid.rows import element_rows
 
 _DEAREST = 1e9
@@ -20,6 +22,8 @@ _UNIT_COLUMNS: _Columns = {
     "max_mw": (-inf, inf, ("max_mw",)),
     "ramp_mw_per_min": (0, inf, ("ramp_mw_per_min",)),
     "reserve_mw": (0, _DEAREST, ("reserve_mw",)),
+    "droop_percent": (0.1, 1000, ("droop_percent",)),
+    "participation": (0, _DEAREST, ("participation",)),
 }
 _LOAD_COLUMNS: _Columns = {
     "price": (0, _DEAREST, ("price",)),
@@ -39,7 +43,7 @@ DAY_AHEAD_COLUMNS = (
 def apply_unit_table(grid: Grid, path: Path) -> Grid:
     """A blank cell keeps the model's value. A unit that is listed may be moved."""
     units, loads = _copies(grid.units, _UNIT_COLUMNS), _copies(grid.loads, _LOAD_COLUMNS)
-    movable = grid.units.movable.copy()
+    movable, has_droop = grid.units.movable.copy(), False
     for element, row in element_rows(grid, path, COLUMNS + DAY_AHEAD_COLUMNS, ("unit", "load")):
         rows = list(element.rows)
         if element.kind == "load":
@@ -47,6 +51,10 @@ def apply_unit_table(grid: Grid, path: Path) -> Grid:
             continue
         _apply(row, "unit", _UNIT_COLUMNS, units, rows)
         movable[rows] = True
+        has_droop |= row.number("droop_percent") is not None
+        if has_droop and (units["participation"] > 0).any():
+            column = "droop_percent" if row.text("droop_percent") else "participation"
+            raise row.error(column, "mixes droops with participation factors; give one of them")
         low, high = units["min_mw"][rows].max(), units["max_mw"][rows].min()
         if low > high or (low == high and not isfinite(low)):
             column = "min_mw" if row.text("min_mw") else "max_mw"
@@ -58,8 +66,9 @@ def apply_unit_table(grid: Grid, path: Path) -> Grid:
     )
 
 
-def _copies(table: object, columns: _Columns) -> dict[str, Floats]:
-    return {name: getattr(table, name).copy() for *_, names in columns.values() for name in names}
+def _copies(table: Table, columns: _Columns) -> dict[str, Floats]:
+    fields = [name for *_, names in columns.values() for name in names]
+    return {name: np.full(len(table), getattr(table, name), float) for name in fields}
 
 
 def _apply(

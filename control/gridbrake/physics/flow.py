@@ -50,11 +50,22 @@ class Flow:
         return power
 
     @lazy
+    def anchored_pu(self) -> Complexes:
+        """The power that is held against limits: the model's, corrected by what is measured."""
+        if self.point.anchor_pu is None:
+            return self.power_pu
+        return self.power_pu + self.point.anchor_pu * self.network.islands.branch_live
+
+    @lazy
     def limited_pu(self) -> Complexes:
         """The quantity whose magnitude the grid's kind of limit applies to."""
-        if self.grid.limit == "current":
+        if self.grid.limit != "current":
+            power_pu = self.anchored_pu
+            return power_pu if self.grid.limit == "mva" else power_pu.real.astype(complex)
+        if self.point.anchor_pu is None:
             return self.current_pu
-        return self.power_pu if self.grid.limit == "mva" else self.power_pu.real.astype(complex)
+        voltage_pu = self.end_voltage_pu
+        return np.asarray((self.anchored_pu / np.where(voltage_pu == 0, 1, voltage_pu)).conj())
 
     @lazy
     def end_loading(self) -> Floats:
@@ -68,7 +79,7 @@ class Flow:
 
     @lazy
     def interface_mw(self) -> Floats:
-        return self.grid.interfaces.total(self.power_pu.real) * self.grid.base_mva
+        return self.grid.interfaces.total(self.anchored_pu.real) * self.grid.base_mva
 
     @lazy
     def every_loading(self) -> Floats:
@@ -97,6 +108,11 @@ class Flow:
         at = self.grid.units.bus[islands.references]
         produced_mw[islands.references] += self.mismatch_pu[at].real * self.grid.base_mva
         return produced_mw
+
+    def is_outside(self, vm_limits_pu: Floats) -> Flags:
+        """Which live buses are outside these limits, of shape (2, n)."""
+        outside = (self.vm_pu < vm_limits_pu[0]) | (self.vm_pu > vm_limits_pu[1])
+        return np.asarray(outside & self.network.islands.bus_live)
 
     @lazy
     def dead_load_mw(self) -> float:

@@ -42,7 +42,7 @@ class PowerFlow:
         tolerance_pu: float = TOLERANCE_PU,
     ) -> Flow | None:
         """Solve every live island, starting from `near` if given. None means no solution."""
-        network = self._network_of(point)
+        network = self.network_of(point)
         tolerance_pu, flow = max(tolerance_pu, self._round_off_pu), None
         with np.errstate(all="ignore"):
             if near is None:
@@ -58,7 +58,7 @@ class PowerFlow:
     ) -> Flow | None:
         """As `solve`, but a split-off island with no solution goes dark instead of failing all."""
         flow = self.solve(point, near)
-        islands = self._network_of(point).islands
+        islands = self.network_of(point).islands
         if flow is not None or len(islands.slacks) < 2:
             return flow
         of_unit = islands.of_bus[self.grid.units.bus]
@@ -71,7 +71,7 @@ class PowerFlow:
                 surviving[of_unit == label] = False
         return self.solve(replace(point, unit_closed=surviving), near)
 
-    def _network_of(self, point: OperatingPoint) -> Network:
+    def network_of(self, point: OperatingPoint) -> Network:
         if self._network is None or point.topology != self._topology:
             self._network, self._topology = self._derived(point), point.topology
             if self._network is None:

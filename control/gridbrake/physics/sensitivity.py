@@ -15,7 +15,7 @@ from gridbrake.physics.jacobian import Jacobian
 
 def quantities(flow: Flow) -> Complexes:
     references = flow.network.islands.references
-    limited_mva = scaled(_as_limited(flow, flow.power_pu), flow.grid.base_mva)
+    limited_mva = scaled(_as_limited(flow, flow.anchored_pu), flow.grid.base_mva)
     return np.concatenate(
         [limited_mva.ravel(), flow.interface_mw, flow.vm_pu, flow.unit_mw[references]]
     )

@@ -53,6 +53,7 @@ class Planner:
         self,
         point: OperatingPoint,
         *,
+        earlier: Flow | None = None,
         frozen: frozenset[str] = frozenset(),
         horizon_s: float | None = None,
         ready: Sequence[Action] = (),

@@ -11,6 +11,8 @@ from gridbrake.errors import InputError
 STRATEGIES = ("cheapest", "compensation", "zones", "fewest", "clustered", "pairing")
 _RANGES = {
     "max_shed_mw": (0, inf),
+    "min_vm_pu": (0, 0.99),
+    "max_vm_pu": (1.01, 2),
     "seed": (0, 2**32 - 1),
     "slack_reserve_mw": (0, 1e9),
     "sigma_percent": (0, 1000),
@@ -38,6 +40,8 @@ class PlanSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True
     least_sensitivity: float = 0.005
     cluster_distance: float = 0.02
     step_mw: float = 25.0
+    min_vm_pu: float = 0.9  # a bus outside these is a violation, like an overload
+    max_vm_pu: float = 1.1
 
     def __post_init__(self) -> None:
         if self.strategy not in STRATEGIES:

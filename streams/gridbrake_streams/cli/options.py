@@ -5,7 +5,7 @@ import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from gridbrake.errors import InputError
 
@@ -58,7 +58,24 @@ def add_grid_arguments(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def add_voltage_limits(parser: argparse.ArgumentParser) -> None:
+    for end, side, default_pu in (("min", "below", 0.9), ("max", "above", 1.1)):
+        parser.add_argument(
+            f"--voltage-{end}",
+            type=float,
+            metavar="PU",
+            help=f"a bus {side} this is a violation (default: {default_pu})",
+        )
+
+
+def voltage_limits(args: argparse.Namespace) -> dict[str, Any]:
+    """Those that were given, as fields of the plan settings."""
+    given = {"min_vm_pu": args.voltage_min, "max_vm_pu": args.voltage_max}
+    return {field: value for field, value in given.items() if value is not None}
+
+
 def add_plan_arguments(parser: argparse.ArgumentParser) -> None:
+    add_voltage_limits(parser)
     parser.add_argument(
         "--target",
         type=percent,
@@ -130,7 +147,7 @@ def plan_settings(args: argparse.Namespace) -> "PlanSettings":
     given = {"target_percent": args.target, "max_shed_mw": args.max_shed}
     given |= {name: getattr(args, name) for name in ("strategy", "sensitivity", "search", "seed")}
     chosen = {field: value for field, value in given.items() if value is not None}
-    return PlanSettings(reactive_limits=args.reactive_limits, **chosen)
+    return PlanSettings(reactive_limits=args.reactive_limits, **chosen, **voltage_limits(args))
 
 
 @contextmanager
