@@ -73,7 +73,7 @@ class Oracle:
             voltage = vm * np.exp(1j * va)
             gap = voltage * (whole @ voltage).conj() - schedule / self.base_mva
             residual = np.r_[gap.real[angles], gap.imag[sizes]]
-            if abs(residual).max() < 1e-9:
+            if abs(residual).max(initial=0) < 1e-9:
                 break
             by_vm, by_va = (part.tocsr() for part in dSbus_dV(whole, voltage))
             jacobian = bmat(
