@@ -26,6 +26,11 @@ class Islands:
         """For each live island, the sum of these values, which stand at these buses."""
         return np.bincount(self.place[bus], values, len(self.slacks) + 1)[:-1].astype(float)
 
+    def shares(self, bus: Indices, size: Floats, amount: Floats) -> Floats:
+        """The one share of each size, from 0 to 1, that gives each live island its amount."""
+        share = (amount / self.total(bus, size).clip(1e-9)).clip(0, 1)
+        return np.asarray(np.append(share, 0.0)[self.place[bus]] * (size > 0))
+
 
 def find_islands(grid: Grid, point: OperatingPoint) -> Islands:
     """An island is alive if a unit holds its voltage. One without a reference is given one."""

@@ -163,6 +163,10 @@ class Grid:
         if not (np.isfinite(self.rating_pu).any() or len(self.interfaces)):
             raise InputError(f"{self.name}: {NO_RATINGS}")
 
+    def cost(self, move_mw: Floats, shed_mw: Floats) -> float:
+        unit_price = np.where(move_mw > 0, self.units.price_up, -self.units.price_down)
+        return float(unit_price @ move_mw + self.loads.price @ shed_mw)
+
     def commanded(self, point: OperatingPoint, actions: Iterable[Action]) -> OperatingPoint:
         """The point once these set-points are reached. A load keeps its power factor."""
         unit_mw, load_mw = point.unit_mw.copy(), point.load_mw.copy()

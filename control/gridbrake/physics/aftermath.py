@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gridbrake.arrays import Complexes, Flags, Floats, Indices
+from gridbrake.arrays import Complexes, Flags, Floats
 from gridbrake.grid.islands import Islands
 from gridbrake.grid.model import Grid
 from gridbrake.grid.point import OperatingPoint
@@ -32,6 +32,17 @@ class Aftermath:
     flow: Flow | None  # a split-off island with no solution is dark in it
     short_mw: Floats | None  # by unit, at each island's slack; None if no injection was lost
 
+    @classmethod
+    def calm(cls, flow: Flow) -> "Aftermath":
+        """Of no outage at all."""
+        baseline = Baseline.of(flow.grid, flow)
+        return cls(flow.grid, baseline, flow.point, flow.network.islands, flow, None)
+
+    @property
+    def dead_load_mw(self) -> float:
+        is_dead = self.point.load_closed & ~self.islands.load_live
+        return float(self.point.load_mw[is_dead].clip(0).sum())
+
     @property
     def is_shared(self) -> bool:
         return self.short_mw is not None
@@ -41,6 +52,16 @@ class Aftermath:
         """Follows `islands.slacks`; negative for a surplus."""
         slacks = self.islands.slacks
         return np.zeros(len(slacks)) if self.short_mw is None else self.short_mw[slacks]
+
+    @lazy
+    def output_mw(self) -> Floats:
+        """Of each unit, before any shortfall or surplus is borne."""
+        output_mw = self.point.unit_mw.copy()
+        if self.flow is not None:
+            rows = self.flow.network.islands.references
+            rows = np.setdiff1d(rows, self.islands.slacks) if self.is_shared else rows
+            output_mw[rows] = self.flow.unit_mw[rows]
+        return output_mw
 
     @property
     def has_collapsed(self) -> bool:
@@ -94,7 +115,14 @@ def settle(
     """
     grid, islands = power_flow.grid, power_flow.network_of(point).islands
     if need_mw is None:
-        return Aftermath(grid, baseline, point, islands, _solved(power_flow, point, near), None)
+        plain = Aftermath(grid, baseline, point, islands, _solved(power_flow, point, near), None)
+        if not plain.has_collapsed:
+            return plain
+        # With no solution there are no extra losses for the slack to keep.
+        unit_mw = point.unit_mw.copy()
+        unit_mw[islands.references] = baseline.unit_mw[islands.references]
+        point = replace(point, unit_mw=unit_mw)
+        return replace(plain, point=point, short_mw=np.zeros(len(unit_mw)))
     slacks, range_mw = islands.slacks, baseline.output_range_mw(grid)
     left_mw = islands.total(grid.units.bus, need_mw)
     most_mw = islands.total(grid.loads.bus, point.load_mw.clip(0) * islands.load_live)
@@ -157,13 +185,9 @@ def _off_frequency(
 ) -> OperatingPoint:
     if not left_mw.any():
         return point
-
-    def kept(bus: Indices, size_mw: Floats, cut_mw: Floats) -> Floats:
-        share = np.minimum(cut_mw / islands.total(bus, size_mw).clip(1e-9), 1.0)
-        return np.asarray(1 - np.append(share, 0.0)[islands.place[bus]] * (size_mw > 0))
-
-    loads = kept(grid.loads.bus, point.load_mw.clip(0) * islands.load_live, left_mw.clip(0))
-    units = kept(grid.units.bus, point.unit_mw.clip(0) * islands.unit_live, (-left_mw).clip(0))
+    load_mw, unit_mw = point.load_mw * islands.load_live, point.unit_mw * islands.unit_live
+    loads = 1 - islands.shares(grid.loads.bus, load_mw.clip(0), left_mw)
+    units = 1 - islands.shares(grid.units.bus, unit_mw.clip(0), -left_mw)
     return replace(
         point,
         unit_mw=point.unit_mw * units,

@@ -24,6 +24,7 @@ def iterate(
     tolerance_pu: float,
     *,
     reuse: bool,
+    most_factors: int = _MOST_FACTORS,
 ) -> tuple[Complexes, Complexes] | None:
     """Return the voltages and each bus's power beyond its schedule, or None on divergence."""
     voltage, factors, errors = start_pu, 0, [np.inf, np.inf]
@@ -44,7 +45,7 @@ def iterate(
             or error > min(2 * errors[-1], _GOOD_CONTRACTION * errors[-2])
         ):
             factors += 1
-            if factors > _MOST_FACTORS:
+            if factors > most_factors:
                 return None
             try:
                 jacobian.move_to(network, voltage, power)

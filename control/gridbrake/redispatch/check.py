@@ -1,16 +1,21 @@
 """The AC check: set-points in, a power flow and a verdict out. It knows nothing of the LP."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from gridbrake.arrays import Floats
+from gridbrake.grid.point import OperatingPoint
 from gridbrake.physics.flow import Flow
-from gridbrake.redispatch.problem import Problem
+from gridbrake.physics.governors import DECIMALS
+from gridbrake.redispatch.problem import (
+    OUTPUT_TOLERANCE_MW,
+    VOLTAGE_TOLERANCE_PU,
+    Problem,
+    outside,
+)
+from gridbrake.redispatch.room import Room
 
-DECIMALS = 3
-VOLTAGE_TOLERANCE_PU = 2e-4
-OUTPUT_TOLERANCE_MW = 0.02
 _ROUNDING_MW = 10.0**-DECIMALS
 _MISMATCH_PU = 1e-7
 
@@ -23,16 +28,16 @@ class Verdict:
     shed_mw: Floats
     flow: Flow
     cost: float
-    safe: bool  # breaks no limit that the outage had not broken
-    cleared: bool  # safe, and no branch is above its rating
+    safe: bool  # breaks no limit that the outage had not broken, and worsens none
+    cleared: bool  # safe, and breaks none at all
 
 
 def do_nothing(problem: Problem) -> Verdict:
-    grid, before = problem.grid, problem.before
-    still, kept = np.zeros(len(grid.units)), np.zeros(len(grid.loads))
-    return Verdict(
-        still, kept, before, 0.0, safe=True, cleared=not (before.every_loading > 1).any()
-    )
+    """Nothing beyond the problem's foothold, if it needed one."""
+    room, before = problem.room, problem.before
+    move_mw, shed_mw = room.changes_mw(before.point)
+    cost = room.grid.cost(move_mw, shed_mw)
+    return Verdict(move_mw, shed_mw, before, cost, True, not problem.breaches_before.number)
 
 
 def check(
@@ -42,45 +47,39 @@ def check(
 
     Only when `restoring` may a load rise.
     """
-    grid, before = problem.grid, problem.before
-    point, islands = before.point, before.network.islands
-    unit_mw = _rounded(before.unit_mw, move_mw)
-    load_mw = _rounded(point.load_mw, -shed_mw)
-    move_mw, shed_mw = unit_mw - before.unit_mw, point.load_mw - load_mw
-    for slack in islands.slacks:
-        inside = islands.of_bus == islands.of_bus[grid.units.bus[slack]]
-        move_mw[slack] = 0.0
-        move_mw[slack] = -move_mw @ inside[grid.units.bus] - shed_mw @ inside[grid.loads.bus]
-    kept = np.divide(
-        load_mw, point.load_mw, out=np.ones(len(load_mw)), where=shed_mw * point.load_mw != 0
-    )
-    planned = replace(
-        point,
-        unit_mw=np.where(islands.unit_live, unit_mw, point.unit_mw),
-        load_mw=load_mw,
-        load_mvar=point.load_mvar * kept,
-    )
-    flow = problem.power_flow.solve(planned, near, _MISMATCH_PU)
-    if flow is None:
-        return None
-    safe = bool(
-        (flow.every_loading <= problem.worst_loading).all()
-        and _within(flow.vm_pu, problem.vm_range_pu, VOLTAGE_TOLERANCE_PU)
-        and _within(flow.unit_mw, problem.output_range_mw, OUTPUT_TOLERANCE_MW)
-        and _within(move_mw, problem.move_range_mw, OUTPUT_TOLERANCE_MW)
+    room = problem.room
+    flow = problem.power_flow.solve(rounded(room, move_mw, shed_mw), near, _MISMATCH_PU)
+    return None if flow is None else judge(problem, flow, restoring=restoring)
+
+
+def judge(problem: Problem, flow: Flow, *, restoring: bool = False) -> Verdict:
+    room = problem.room
+    move_mw, shed_mw = room.changes_mw(flow.point)
+    is_allowed = bool(
+        not outside(move_mw, room.move_range_mw, OUTPUT_TOLERANCE_MW).any()
         and (restoring or (shed_mw >= -_ROUNDING_MW).all())
-        and (shed_mw <= problem.most_shed_mw + _ROUNDING_MW).all()
-        and shed_mw.sum() <= problem.most_total_shed_mw + OUTPUT_TOLERANCE_MW
+        and (shed_mw <= room.most_shed_mw + _ROUNDING_MW).all()
+        and shed_mw.sum() <= room.most_total_shed_mw + OUTPUT_TOLERANCE_MW
     )
-    unit_price = np.where(move_mw > 0, grid.units.price_up, -grid.units.price_down)
-    cost = float(unit_price @ move_mw + grid.loads.price @ shed_mw)
-    return Verdict(move_mw, shed_mw, flow, cost, safe, safe and not (flow.every_loading > 1).any())
+    cleared = is_allowed and not problem.breaches(flow).number
+    safe = cleared or (is_allowed and _worsens_nothing(problem, flow))
+    return Verdict(move_mw, shed_mw, flow, room.grid.cost(move_mw, shed_mw), safe, cleared)
+
+
+def rounded(room: Room, move_mw: Floats, shed_mw: Floats) -> OperatingPoint:
+    origin = room.origin
+    return room.planned(_rounded(origin.unit_mw, move_mw), _rounded(origin.load_mw, -shed_mw))
+
+
+def _worsens_nothing(problem: Problem, flow: Flow) -> bool:
+    live = problem.room.islands.unit_live
+    return not (
+        (flow.every_loading > problem.worst_loading).any()
+        or outside(flow.vm_pu, problem.worst_vm_pu, VOLTAGE_TOLERANCE_PU).any()
+        or outside(flow.unit_mw, problem.worst_output_mw, OUTPUT_TOLERANCE_MW)[live].any()
+    )
 
 
 def _rounded(now_mw: Floats, change_mw: Floats) -> Floats:
     moves = np.abs(change_mw) >= _ROUNDING_MW
     return np.where(moves, (now_mw + change_mw).round(DECIMALS), now_mw)
-
-
-def _within(values: Floats, limits: Floats, tolerance: float) -> bool:
-    return bool(((values >= limits[0] - tolerance) & (values <= limits[1] + tolerance)).all())

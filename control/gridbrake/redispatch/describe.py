@@ -2,36 +2,48 @@
 
 import numpy as np
 
+from gridbrake.arrays import Flags, Floats
 from gridbrake.grid.elements import name_some
+from gridbrake.physics.aftermath import Aftermath
 from gridbrake.physics.flow import Flow
-from gridbrake.plan import Action, Overload, Plan, Status
-from gridbrake.redispatch.check import DECIMALS, OUTPUT_TOLERANCE_MW, Verdict
-from gridbrake.redispatch.problem import Problem
+from gridbrake.physics.governors import DECIMALS
+from gridbrake.plan import Excursion, Overload, Plan, Status
+from gridbrake.redispatch.actions import SetPoints
+from gridbrake.redispatch.notes import notes_on
+from gridbrake.redispatch.problem import OUTPUT_TOLERANCE_MW, Problem
 from gridbrake.redispatch.strategies import Choice
 
 
-def describe(problem: Problem, strategy: str, choice: Choice) -> Plan:
-    verdict = choice.verdict
-    grid, before, after = problem.grid, problem.before, verdict.flow
-    actions = _actions(problem, verdict)
-    overloaded = np.flatnonzero(before.every_loading > 1)
+def describe(
+    problem: Problem, strategy: str, choice: Choice, aftermath: Aftermath | None = None
+) -> Plan:
+    """`aftermath` is what the outage left, if there was one."""
+    verdict, grid, after = choice.verdict, problem.grid, choice.verdict.flow
+    aftermath = aftermath or Aftermath.calm(problem.before)
+    before = problem.before if aftermath.has_collapsed else aftermath.flow or problem.before
+    set_points, limits = SetPoints(problem, verdict, aftermath), problem.without_band()
+    left = limits.breaches(after)
+    overloaded = np.flatnonzero((before.every_loading > 1) | left.loading)
     overloaded = overloaded[np.argsort(-before.every_loading[overloaded], kind="stable")]
-    remaining = tuple(grid.limited_ids[row] for row in overloaded if after.every_loading[row] > 1)
-    status: Status = "partial" if remaining else "cleared" if len(overloaded) else "secure"
-    move_mw = np.abs(verdict.move_mw)
-    moving = move_mw > OUTPUT_TOLERANCE_MW
+    remaining = (
+        *(grid.limited_ids[row] for row in overloaded if left.loading[row]),
+        *_named(grid.buses.ids, left.voltage),
+        *_named(grid.units.ids, left.output),
+    )
+    standing = _named(grid.limited_ids, left.loading & (aftermath.baseline.loading > 1))
+    actions = set_points.actions
+    status: Status = "partial" if remaining else "cleared" if actions else "secure"
+    slacks = problem.room.islands.slacks
     return Plan(
         status=status,
         actions=actions,
-        cost=round(verdict.cost, DECIMALS),
-        shed_mw=round(float(verdict.shed_mw.sum()), DECIMALS),
+        cost=round(set_points.cost, DECIMALS),
+        shed_mw=round(float(set_points.shed_mw.sum()), DECIMALS),
         max_loading_percent=_percent(after.every_loading.max(initial=0.0)),
-        moved_mw=round(float(move_mw.sum()), DECIMALS),
-        ramp_s=round(
-            60 * float((move_mw[moving] / grid.units.ramp_mw_per_min[moving]).max(initial=0)), 1
-        ),
+        moved_mw=round(set_points.moved_mw, DECIMALS),
+        ramp_s=_ramp_s(problem, verdict.move_mw),
         losses_mw=round(after.losses_mw, DECIMALS),
-        dead_load_mw=round(before.dead_load_mw, DECIMALS),
+        dead_load_mw=round(aftermath.dead_load_mw, DECIMALS),
         overloads=tuple(
             Overload(
                 grid.limited_ids[row],
@@ -42,79 +54,61 @@ def describe(problem: Problem, strategy: str, choice: Choice) -> Plan:
         ),
         remaining=remaining,
         strategy=strategy,
-        reason=_reason(problem, remaining),
-        notes=(
-            *choice.notes,
-            *_margin_notes(problem, after),
-            *_slack_notes(problem, verdict),
-            *_state_notes(after),
-        ),
+        reason=_reason(problem, remaining, standing),
+        notes=(*choice.notes, *notes_on(problem, verdict, aftermath, set_points)),
+        voltages=_excursions(before, after, limits.breaches(before).voltage | left.voltage),
+        standing=standing,
+        short_mw=round(float(aftermath.island_short_mw.clip(0).sum()), DECIMALS),
+        tripped=tuple(grid.units.ids[row] for row in set_points.tripped),
+        slacks=tuple(grid.units.ids[row] for row in slacks if not grid.units.is_reference[row]),
     )
+
+
+def failure(aftermath: Aftermath, strategy: str, reason: str) -> Plan:
+    dead_load_mw = round(aftermath.dead_load_mw, DECIMALS)
+    return Plan(status="failed", strategy=strategy, reason=reason, dead_load_mw=dead_load_mw)
+
+
+def _ramp_s(problem: Problem, move_mw: Floats) -> float:
+    """From where governors leave the units. What is forced on a slack takes no time."""
+    rate = problem.grid.units.ramp_mw_per_min
+    moving = (np.abs(move_mw) > OUTPUT_TOLERANCE_MW) & (rate > 0)
+    return round(60 * float((np.abs(move_mw[moving]) / rate[moving]).max(initial=0)), 1)
 
 
 def _percent(loading: float) -> float:
     return round(100 * float(loading), 3)
 
 
-def _actions(problem: Problem, verdict: Verdict) -> tuple[Action, ...]:
-    grid, before = problem.grid, problem.before
-    now_mw = before.unit_mw
-    to_mw = now_mw + verdict.move_mw
-    least_mw = np.zeros(len(now_mw))
-    least_mw[before.network.islands.slacks] = OUTPUT_TOLERANCE_MW  # the others' rounding
-    changes = [
-        (grid.units.ids[row], now_mw[row], to_mw[row])
-        for row in np.flatnonzero(np.abs(to_mw - now_mw) > least_mw)
-    ] + [
-        (grid.loads.ids[row], before.point.load_mw[row], verdict.flow.point.load_mw[row])
-        for row in np.flatnonzero(verdict.shed_mw)
-    ]
+def _named(ids: tuple[str, ...], flags: Flags) -> tuple[str, ...]:
+    return tuple(ids[row] for row in flags.nonzero()[0])
+
+
+def _excursions(before: Flow, after: Flow, buses: Flags) -> tuple[Excursion, ...]:
+    rows = (buses & before.network.islands.bus_live).nonzero()[0]
     return tuple(
-        Action(element, round(float(old), DECIMALS), round(float(new), DECIMALS) + 0.0)
-        for element, old, new in changes
+        Excursion(
+            before.grid.buses.ids[row],
+            round(float(before.vm_pu[row]), 4),
+            round(float(after.vm_pu[row]), 4),
+        )
+        for row in sorted(rows, key=lambda row: -abs(before.vm_pu[row] - 1))
     )
 
 
-def _reason(problem: Problem, remaining: tuple[str, ...]) -> str:
-    if not remaining:
-        return ""
-    if problem.out_of_time():
-        return f"the deadline passed before {name_some(remaining)} could be cleared"
-    return (
-        f"no move within the limits on units, ramps ({problem.settings.horizon_s:.0f} s), "
-        f"shedding, voltages and other branches was found to clear {name_some(remaining)}"
-    )
-
-
-def _margin_notes(problem: Problem, after: Flow) -> list[str]:
-    short = np.flatnonzero(problem.margin_given_up(after) & (after.every_loading <= 1))
-    if not len(short):
-        return []
-    named = name_some(tuple(problem.grid.limited_ids[row] for row in short))
-    return [f"the {problem.settings.target_percent:g}% target was given up on {named}"]
-
-
-def _slack_notes(problem: Problem, verdict: Verdict) -> list[str]:
-    """A change in losses can let a slack's scheduled move pass a limit that its output keeps."""
-    scheduled_mw = problem.before.unit_mw + verdict.move_mw
-    beyond_mw = np.abs(scheduled_mw - scheduled_mw.clip(*problem.output_range_mw))
-    return [
-        f"{problem.grid.units.ids[row]} also takes the change in losses, "
-        f"and ends at {verdict.flow.unit_mw[row]:.1f} MW"
-        for row in np.flatnonzero(beyond_mw > OUTPUT_TOLERANCE_MW)
-    ]
-
-
-def _state_notes(flow: Flow) -> list[str]:
-    islands, units = flow.network.islands, flow.grid.units
-    notes = []
-    if len(islands.slacks) > 1:
-        notes.append(f"the grid runs as {len(islands.slacks)} islands")
-    for row in islands.references:
-        output_mw, low, high = flow.unit_mw[row], units.min_mw[row], units.max_mw[row]
-        if not low - OUTPUT_TOLERANCE_MW <= output_mw <= high + OUTPUT_TOLERANCE_MW:
-            notes.append(
-                f"{units.ids[row]} balances its island at {output_mw:.1f} MW, "
-                f"outside its {low:g} to {high:g} MW"
-            )
-    return notes
+def _reason(problem: Problem, remaining: tuple[str, ...], standing: tuple[str, ...]) -> str:
+    reasons = []
+    new = [element for element in remaining if element not in standing]
+    if new and problem.out_of_time():
+        reasons.append(f"the deadline passed before {name_some(new)} could be cleared")
+    elif new:
+        reasons.append(
+            f"no move within the limits on units, ramps ({problem.settings.horizon_s:.0f} s), "
+            f"shedding, voltages and other branches was found to clear {name_some(new)}"
+        )
+    if standing:
+        when = " by the deadline" if problem.out_of_time() else ""
+        reasons.append(
+            f"overloaded before any outage, with no cure found{when}: {name_some(standing)}"
+        )
+    return "; ".join(reasons)

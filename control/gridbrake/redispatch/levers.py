@@ -1,6 +1,7 @@
 """What a plan can pull: a unit up, a unit down, a load off. Each is a column of the LP."""
 
 from dataclasses import dataclass, replace
+from typing import Protocol
 
 import numpy as np
 
@@ -12,7 +13,26 @@ from gridbrake.redispatch.check import Verdict
 from gridbrake.redispatch.problem import Problem
 
 # A free lever would be pulled for nothing.
-_LEAST_WEIGHT = 1e-4
+LEAST_WEIGHT = 1e-4
+
+
+class Columns(Protocol):
+    """What the LP needs of its columns: `Levers`, or groups of them."""
+
+    @property
+    def problem(self) -> Problem: ...
+    @property
+    def weight(self) -> Floats: ...
+    @property
+    def most_mw(self) -> Floats: ...
+    @property
+    def sheds(self) -> Flags: ...
+    @property
+    def balance(self) -> Floats: ...
+    @property
+    def short_mw(self) -> Floats: ...
+    def effect(self, by_injection: Floats) -> Floats: ...
+    def bus_injection_mva(self, pull_mw: Floats) -> Complexes: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,11 +72,20 @@ class Levers:
         return np.where(self.balances, 0, self.injection)
 
     @lazy
+    def _islands(self) -> tuple[Indices, Indices]:
+        """Each lever's island, and the islands that have any."""
+        place = self.problem.room.islands.place[self.bus]
+        return place, np.bincount(place).nonzero()[0]
+
+    @lazy
     def balance(self) -> Floats:
-        """One row an island: its scheduled moves sum to zero."""
-        island = self.problem.before.network.islands.of_bus[self.bus]
-        labels = np.bincount(island).nonzero()[0]
-        return np.where(labels[:, None] == island, self.injection.real, 0.0)
+        """One row an island: its scheduled moves sum to `short_mw`."""
+        place, places = self._islands
+        return np.where(places[:, None] == place, self.injection.real, 0.0)
+
+    @property
+    def short_mw(self) -> Floats:
+        return self.problem.room.short_mw[self._islands[1]]
 
     def only(self, kept: Flags) -> "Levers":
         columns = (self.element, self.injection, self.weight, self.most_mw)
@@ -91,20 +120,18 @@ class Levers:
 
 
 def all_levers(problem: Problem, *, everywhere: bool = False) -> Levers:
-    """Every lever in an island that has an overload, or in every island."""
-    grid, before = problem.grid, problem.before
-    units, loads, point = grid.units, grid.loads, before.point
-    of_bus = before.network.islands.of_bus
-    troubled = np.full(len(of_bus), everywhere)
-    troubled[of_bus[grid.branches.buses[0, before.strained_branches]]] = True
-    down_mw, up_mw = problem.move_range_mw * [[-1], [1]]
-    unit_useful, load_useful = troubled[of_bus[units.bus]], troubled[of_bus[loads.bus]]
+    """Every lever in an island that breaks a limit or has been moved, or in every island."""
+    grid, room = problem.grid, problem.room
+    units, loads, point = grid.units, grid.loads, room.origin
+    troubled = _troubled_buses(problem) | everywhere
+    down_mw, up_mw = room.move_range_mw * [[-1], [1]]
+    unit_useful, load_useful = troubled[units.bus], troubled[loads.bus]
     up = np.flatnonzero(unit_useful & (up_mw > 0))
     down = np.flatnonzero(unit_useful & (down_mw > 0))
-    shed = np.flatnonzero(load_useful & (problem.most_shed_mw > 0))
+    shed = np.flatnonzero(load_useful & (room.most_shed_mw > 0))
     unit_weight = np.concatenate([units.price_up[up], units.price_down[down]])
     dearest = unit_weight.max(initial=0.0) or 1.0
-    shed_weight = np.maximum(loads.price[shed] / dearest, _LEAST_WEIGHT)
+    shed_weight = np.maximum(loads.price[shed] / dearest, LEAST_WEIGHT)
     # Prices rank the loads among themselves, but never bring one near the price of generation.
     least = SHED_PRICE / UNIT_PRICE
     shed_weight *= least / shed_weight.min(initial=least)
@@ -118,6 +145,20 @@ def all_levers(problem: Problem, *, everywhere: bool = False) -> Levers:
                 1 + 1j * point.load_mvar[shed] / point.load_mw[shed],
             ]
         ),
-        weight=np.concatenate([np.maximum(unit_weight / dearest, _LEAST_WEIGHT), shed_weight]),
-        most_mw=np.concatenate([up_mw[up], down_mw[down], problem.most_shed_mw[shed]]),
+        weight=np.concatenate([np.maximum(unit_weight / dearest, LEAST_WEIGHT), shed_weight]),
+        most_mw=np.concatenate([up_mw[up], down_mw[down], room.most_shed_mw[shed]]),
     )
+
+
+def _troubled_buses(problem: Problem) -> Flags:
+    grid, room, breaches = problem.grid, problem.room, problem.breaches_before
+    place = room.islands.place
+    if len(room.short_mw) == 1:
+        return room.islands.bus_live
+    move_mw, shed_mw = room.changes_mw(problem.before.point)
+    troubled = np.zeros(len(room.short_mw) + 1, bool)
+    troubled[place[grid.branches.buses[0, problem.before.strained_branches]]] = True
+    troubled[place[breaches.voltage]] = True
+    troubled[place[grid.units.bus[breaches.output | (move_mw != 0)]]] = True
+    troubled[place[grid.loads.bus[shed_mw != 0]]] = True
+    return troubled[place]

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import highspy
 import numpy as np
@@ -10,12 +9,9 @@ import numpy as np
 from gridbrake.arrays import Complexes, Flags, Floats, Indices
 from gridbrake.physics.flow import Flow
 from gridbrake.redispatch.gradients import Gradients
-from gridbrake.redispatch.levers import Levers
+from gridbrake.redispatch.levers import Columns
 from gridbrake.redispatch.lp import Programme
 from gridbrake.redispatch.watch import Watch
-
-if TYPE_CHECKING:
-    from gridbrake.redispatch.strategies.clustered.clusters import Clusters
 
 FIRST_BACKOFF = 1e-4
 _FIRST_ROWS = 12
@@ -48,7 +44,7 @@ class LinearModel:
     def __init__(
         self,
         solver: highspy.Highs,
-        levers: "Levers | Clusters",
+        levers: Columns,
         watch: Watch,
         penalties: Floats,
         flow: Flow,
@@ -68,8 +64,8 @@ class LinearModel:
         # Of plans that cost the same, prefer large units, since fewer then have to move.
         weight = levers.weight * (1 + _SMALL_UNIT_PREMIUM / (1 + levers.most_mw / 100))
         start = known_columns | (centre.pull_mw > 0) | ~np.isfinite(levers.most_mw)
-        self._programme = Programme(solver, weight, bounds, levers.balance, start)
-        if (most_mw := levers.problem.most_total_shed_mw) < np.inf:
+        self._programme = Programme(solver, weight, bounds, levers.balance, levers.short_mw, start)
+        if (most_mw := levers.problem.room.most_total_shed_mw) < np.inf:
             shed_mw = float(levers.sheds @ centre.pull_mw)  # rounding may have passed the cap
             self.add_outside_rows(
                 levers.sheds[None].astype(float), np.array([max(most_mw, shed_mw)]), np.inf

@@ -25,13 +25,19 @@ def new_solver() -> highspy.Highs:
 
 
 class Programme:
-    """Least weight · x, with x in its bounds, balance · x = 0, and each row · x ≤ its limit.
+    """Least weight · x, with x in its bounds, balance · x = total, and each row · x ≤ its limit.
 
     A row may pass its limit in steps, each with a width and a penalty, so an answer always exists.
     """
 
     def __init__(
-        self, solver: highspy.Highs, weight: Floats, bounds: Floats, balance: Floats, start: Flags
+        self,
+        solver: highspy.Highs,
+        weight: Floats,
+        bounds: Floats,
+        balance: Floats,
+        total: Floats,
+        start: Flags,
     ) -> None:
         solver.clearModel()
         self._solver = solver
@@ -44,7 +50,7 @@ class Programme:
         self._places: Indices = np.zeros(0, np.intp)  # of those columns in the solver
         self.duals: Floats = np.zeros(0)
         self._values: Floats | None = None  # the optimum, until a row changes
-        self._add_rows(np.zeros((len(balance), 0)), np.zeros(len(balance)), np.zeros(len(balance)))
+        self._add_rows(np.zeros((len(balance), 0)), total, total)
         self._add_columns(np.flatnonzero(start | (bounds[0] > 0) | (len(weight) <= _ALL_AT_ONCE)))
 
     @property

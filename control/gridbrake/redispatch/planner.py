@@ -8,17 +8,21 @@ from msgspec.structs import replace
 from gridbrake.arrays import Complexes
 from gridbrake.grid.model import Grid
 from gridbrake.grid.point import OperatingPoint
+from gridbrake.physics.aftermath import Aftermath, after_outage
 from gridbrake.physics.flow import Flow
 from gridbrake.physics.powerflow import PowerFlow
 from gridbrake.plan import Action, Plan
 from gridbrake.redispatch.check import Verdict, check, do_nothing
-from gridbrake.redispatch.describe import describe
-from gridbrake.redispatch.levers import all_levers
+from gridbrake.redispatch.concessions import best_plan
+from gridbrake.redispatch.describe import describe, failure
+from gridbrake.redispatch.foothold import foothold, shed_everywhere
 from gridbrake.redispatch.lp import new_solver
-from gridbrake.redispatch.problem import Problem, pose
+from gridbrake.redispatch.problem import Problem, pose_from
+from gridbrake.redispatch.room import Room
 from gridbrake.redispatch.settings import PlanSettings
 from gridbrake.redispatch.strategies import Choice
 from gridbrake.redispatch.strategies.choice import choose, warm_up
+from gridbrake.redispatch.tripping import units_to_trip, without_units
 
 FROM_PLAYBOOK = "from the playbook, checked against the live state"
 
@@ -57,46 +61,103 @@ class Planner:
         frozen: frozenset[str] = frozenset(),
         horizon_s: float | None = None,
         ready: Sequence[Action] = (),
-        start_pu: Complexes | None = None,
         out_of_time: Callable[[], bool] = never,
+    ) -> Plan:
+        """For the outage that turns `earlier`, by default the base case, into `point`."""
+        earlier = earlier or self.base
+        return self.relieve(
+            after_outage(self.power_flow, earlier, point),
+            None if earlier is None else earlier.voltage_pu,
+            frozen=frozen,
+            horizon_s=horizon_s,
+            ready=ready,
+            out_of_time=out_of_time,
+        )
+
+    def relieve(
+        self,
+        aftermath: Aftermath,
+        near_pu: Complexes | None,
+        *,
+        frozen: frozenset[str],
+        horizon_s: float | None,
+        ready: Sequence[Action],
+        out_of_time: Callable[[], bool],
     ) -> Plan:
         """Leave `frozen` elements alone, and return the best plan so far once `out_of_time`.
 
-        The moves of a `ready` plan are tried first. `start_pu` are voltages at or near the point.
+        The moves of a `ready` plan are tried first. `near_pu` are the last voltages that solved.
         """
         settings = self.settings
         if horizon_s is not None:
             settings = replace(settings, horizon_s=max(min(horizon_s, settings.horizon_s), 1e-3))
-        before = self.solve(point, start_pu)
-        if before is None or not before.network.islands.bus_live.any():
-            if before is not None:
-                reason = "no unit is left to hold a voltage"
-            elif self.base is None:
-                reason = "the AC power flow has no solution, even for the model's own base case"
-            else:
-                reason = "the AC power flow has no solution in this state, as in a voltage collapse"
-            dead_load_mw = 0.0 if before is None else before.dead_load_mw
-            return Plan(
-                status="failed",
-                strategy=settings.strategy,
-                reason=reason,
-                dead_load_mw=dead_load_mw,
+        if not aftermath.islands.bus_live.any():
+            return failure(aftermath, settings.strategy, "no unit is left to hold a voltage")
+        if (problem := self._pose(aftermath, near_pu, settings, frozen, out_of_time)) is None:
+            return failure(aftermath, settings.strategy, self._why_unsolved(out_of_time))
+        if ready and (checked := _check_ready(problem, aftermath, ready)):
+            return describe(
+                problem, settings.strategy, Choice(checked, (FROM_PLAYBOOK,)), aftermath
             )
-        problem = pose(self.power_flow, settings, before, frozen, out_of_time)
-        verdict = do_nothing(problem)
-        if verdict.cleared:
-            return describe(problem, settings.strategy, Choice(verdict))
-        if ready and (checked := _check_ready(problem, ready)) and checked.cleared:
-            return describe(problem, settings.strategy, Choice(checked, (FROM_PLAYBOOK,)))
-        return describe(problem, *choose(self.solver, all_levers(problem)))
+        # The band is what a normal day asks of the voltages. No load is shed for it in worse.
+        band_is_firm = not (aftermath.is_shared or problem.breaches_before.voltage.any())
+        conceded, known = best_plan(
+            self.solver, problem, aftermath.baseline.loading, band_is_firm=band_is_firm
+        )
+        return describe(problem, *choose(self.solver, conceded, known, settings), aftermath)
+
+    def _pose(
+        self,
+        aftermath: Aftermath,
+        near_pu: Complexes | None,
+        settings: PlanSettings,
+        frozen: frozenset[str],
+        out_of_time: Callable[[], bool],
+    ) -> Problem | None:
+        """With any units that must go already open. None if no shedding gives a solution."""
+        power_flow = self.power_flow
+        near_pu = self.grid.buses.start_voltage_pu if near_pu is None else near_pu
+        while True:
+            room, before = Room.after(aftermath, settings, frozen), aftermath.flow
+            if not len(rows := units_to_trip(aftermath, room, settings, frozen)):
+                if before is not None and not aftermath.has_collapsed and not room.short_mw.any():
+                    break
+                if (before := foothold(power_flow, room, near_pu, out_of_time)) is not None:
+                    room = room.admitting(before.point)
+                    break
+                # A split-off island that has no solution with its load shed is given up.
+                if (
+                    rest := power_flow.solve_survivors(shed_everywhere(room, 1.0), near_pu)
+                ) is None:
+                    return None
+                rows = np.flatnonzero(room.islands.unit_live & ~rest.point.unit_closed)
+                if not len(rows):
+                    return None
+            aftermath = without_units(power_flow, aftermath, rows)
+        # The core always works on exact sensitivities; a strategy may then try its own.
+        exact = replace(settings, sensitivity=None) if settings.sensitivity else settings
+        return pose_from(power_flow, exact, room, aftermath.baseline, before, out_of_time)
+
+    def _why_unsolved(self, out_of_time: Callable[[], bool]) -> str:
+        if out_of_time():
+            return "the deadline passed before a state with a power-flow solution was found"
+        if self.base is None:
+            return "the AC power flow has no solution, even for the model's own base case"
+        return "the AC power flow has no solution, even with all the load shed that may be"
 
 
-def _check_ready(problem: Problem, actions: Sequence[Action]) -> Verdict | None:
+def _check_ready(
+    problem: Problem, aftermath: Aftermath, actions: Sequence[Action]
+) -> Verdict | None:
     """Units may have drifted since, so each makes the same move, as far as it can."""
-    grid = problem.grid
+    grid, room = problem.grid, problem.room
+    if do_nothing(problem).cleared:
+        return None
     move_mw = np.zeros(len(grid.units))
     for action in actions:
         move_mw[list(grid.directory.find(action.element).rows)] = action.to_mw - action.from_mw
-    return check(
-        problem, move_mw.clip(*problem.move_range_mw), np.zeros(len(grid.loads)), problem.before
-    )
+    if aftermath.is_shared:  # actions count from before the outage
+        move_mw += aftermath.baseline.unit_mw - room.origin.unit_mw
+    move_mw = move_mw.clip(*room.move_range_mw)
+    checked = check(problem, move_mw, np.zeros(len(grid.loads)), problem.before)
+    return checked if checked is not None and checked.cleared else None

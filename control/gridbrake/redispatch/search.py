@@ -19,6 +19,7 @@ _LINEAR_GAP = 0.007
 _PENALTY_GAP = 0.002
 _LEAST_RADIUS_MW = 0.002
 _MARGIN_PENALTY = 200.0  # so a unit moves for margin only if it is at least 1% effective
+_SALVAGE_SHARES = (0.9, 0.6, 0.3)
 _BREACH_FACTOR = 3.0  # a new violation weighs this much more than an old overload
 
 
@@ -113,7 +114,22 @@ class Search:
             elif achieved > 0.75:
                 radius_mw *= 2
             centre = reached
-        return best.verdict
+        return self._salvage(best, centre).verdict
+
+    def best_of(self, *verdicts: Verdict) -> Verdict:
+        return min(map(self._trial, verdicts), key=lambda trial: trial.rank).verdict
+
+    def _salvage(self, best: _Trial, centre: _Trial) -> _Trial:
+        """Time ran out on a step that goes a little too far. Part of it may be safe."""
+        problem = self._levers.problem
+        if best.verdict.cleared or centre.merit >= best.merit or not problem.out_of_time():
+            return best
+        for share in _SALVAGE_SHARES:
+            pull_mw = best.state.pull_mw + share * (centre.state.pull_mw - best.state.pull_mw)
+            verdict = check(problem, *self._levers.changes_mw(pull_mw), centre.verdict.flow)
+            if verdict is not None and verdict.safe:
+                return min(best, self._trial(verdict), key=lambda trial: trial.rank)
+        return best
 
     def _follow(
         self, model: LinearModel, pull_mw: Floats, centre: _Trial, expected: Floats

@@ -5,8 +5,7 @@ import numpy as np
 from gridbrake.arrays import Complexes, Floats
 from gridbrake.physics.flow import Flow
 from gridbrake.physics.sensitivity import quantities
-from gridbrake.redispatch.check import OUTPUT_TOLERANCE_MW, VOLTAGE_TOLERANCE_PU
-from gridbrake.redispatch.problem import Problem
+from gridbrake.redispatch.problem import OUTPUT_TOLERANCE_MW, VOLTAGE_TOLERANCE_PU, Problem
 
 _MW_PER_PU_VOLT = 1000.0  # weighs a voltage against a flow
 _FAR = 1e7  # stands for no limit
@@ -32,10 +31,15 @@ class Watch:
         self.scale[volts] = _MW_PER_PU_VOLT
         self.limits = np.empty((3, size))
         self.limits[:, :ends] = rating_mva
-        for row, share in ((0, problem.wanted_loading), (2, problem.worst_loading))[not margin :]:
+        wanted = problem.wanted_loading if margin else problem.rated_loading
+        for row, share in enumerate((wanted, problem.rated_loading, problem.worst_loading)):
             self.limits[row, :count] *= share[:count]
             self.limits[row, count:ends] *= share
         self.limits[:, ends:] = (high - low) / 2 * self.scale[ends:]
+        if problem.breaches_before.voltage.any() or problem.breaches_before.output.any():
+            worst = np.concatenate([problem.worst_vm_pu, problem.worst_output_mw[:, references]], 1)
+            reach = np.abs(worst.clip(-_FAR, _FAR) - self._middle).max(axis=0)
+            self.limits[2, ends:] = np.maximum(reach * self.scale[ends:], self.limits[1, ends:])
         self.tolerance = np.zeros(size)
         self.tolerance[volts] = VOLTAGE_TOLERANCE_PU * _MW_PER_PU_VOLT
         self.tolerance[volts.stop :] = OUTPUT_TOLERANCE_MW

@@ -32,7 +32,7 @@ def way_back(problem: Problem, displaced: Mapping[str, float]) -> Plan | None:
         elif before.network.islands.load_live[row]:
             back_mw[row] = max(earlier_mw - before.point.load_mw[row], 0.0)
     problem = dataclasses.replace(problem, output_range_mw=output_range_mw)
-    move_mw = move_mw.clip(*problem.move_range_mw)
+    move_mw = move_mw.clip(*problem.room.move_range_mw)
     move_mw[before.network.islands.slacks] = 0.0
     if back_mw.sum() > BACK_WITHIN_MW:
         what, options = "load", [_supply(problem, back_mw.sum(), move_mw), move_mw]
@@ -53,7 +53,7 @@ def _supply(problem: Problem, load_mw: float, move_mw: Floats) -> Floats:
     """The units that were lowered take the load back, and those with headroom take what is left."""
     lowered_mw = move_mw.clip(0)
     supply_mw = lowered_mw * min(load_mw / max(lowered_mw.sum(), 1e-9), 1.0)
-    room_mw = problem.move_range_mw[1].clip(0, load_mw) - supply_mw
+    room_mw = problem.room.move_range_mw[1].clip(0, load_mw) - supply_mw
     room_mw[problem.before.network.islands.slacks] = 0.0
     share = (load_mw - supply_mw.sum()) / max(room_mw.clip(0).sum(), 1e-9)
     return np.asarray(supply_mw + room_mw.clip(0) * min(share, 1.0))

@@ -5,8 +5,9 @@ from dataclasses import replace
 import highspy
 import numpy as np
 
-from gridbrake.redispatch.check import Verdict, do_nothing
-from gridbrake.redispatch.levers import Levers
+from gridbrake.redispatch.check import Verdict, do_nothing, judge
+from gridbrake.redispatch.levers import LEAST_WEIGHT, Levers, all_levers
+from gridbrake.redispatch.problem import Breaches, Problem
 from gridbrake.redispatch.search import Search
 from gridbrake.redispatch.watch import Watch
 
@@ -19,28 +20,82 @@ _CLASS_FACTOR = 30.0  # a load weighs this much more than those of the classes t
 
 
 def cheapest(solver: highspy.Highs, levers: Levers, start: Verdict | None = None) -> Verdict:
+    """If nothing clears the problem, the plan that comes nearest."""
+    first = by_units(solver, levers, None if start is None or start.shed_mw.any() else start)
+    return first if first.cleared else with_shedding(solver, levers, first)
+
+
+def with_shedding(
+    solver: highspy.Highs, levers: Levers, first: Verdict, start: Verdict | None = None
+) -> Verdict:
+    """`first` is as far as the units alone came."""
     problem = levers.problem
-    nothing = do_nothing(problem)
-    start = start or nothing
+    at_rating = Watch(problem, margin=False)
+    best = _class_by_class(solver, levers, at_rating, start or do_nothing(problem))
+    if not best.cleared:
+        return Search(solver, levers, at_rating, _TO_CLEAR).best_of(best, first)
+    if problem.settings.target_percent == 100:
+        return best
     with_margin = Watch(problem, margin=True)
-    by_units = Search(solver, levers.only(~levers.sheds), with_margin, _UNITS_TO_CLEAR)
-    best = first = by_units.improve(nothing if start.shed_mw.any() else start, must_clear=True)
-    if first.cleared:
-        return first
-    has_margin = problem.settings.target_percent < 100
-    at_rating = Watch(problem, margin=False) if has_margin else with_margin
-    # With no load to shed, the units still get a search that does not give up early.
-    for priority in np.unique(levers.priority[levers.sheds]).tolist() or [0]:
-        allowed = _up_to_class(levers, priority)
-        best = Search(solver, allowed, at_rating, _TO_CLEAR).improve(nothing)
-        if best.cleared and has_margin:
-            return Search(solver, _no_more_shed(allowed, best), with_margin, _TO_CLEAR).improve(
-                best
-            )
-        if best.cleared:
-            return best
-    relief = Search(solver, allowed, at_rating, _TO_RELIEVE).improve(nothing)
-    return min(relief, best, first, key=_overload) if problem.out_of_time() else relief
+    return Search(solver, _no_more_shed(levers, best), with_margin, _TO_CLEAR).improve(best)
+
+
+def by_units(
+    solver: highspy.Highs, levers: Levers, start: Verdict | None = None, *, eager: bool = True
+) -> Verdict:
+    """With no shedding beyond that of `start`. It gives up as soon as that seems too little.
+
+    Unless `eager`, a move must earn its place.
+    """
+    if start is None:
+        start = do_nothing(levers.problem)
+        if start.shed_mw.any():  # a foothold, whose shedding may all be needless
+            return replace(start, cleared=False)
+    watch = Watch(levers.problem, margin=True)
+    search = Search(solver, _units_after(levers, start), watch, _UNITS_TO_CLEAR * eager)
+    return search.improve(start, must_clear=True)
+
+
+def relief(solver: highspy.Highs, problem: Problem, tried: Verdict) -> Verdict:
+    """For a problem that cannot be cleared. `tried` counts too, if time has run out."""
+    start, levers, watch = do_nothing(problem), all_levers(problem), Watch(problem, margin=False)
+    best = Search(solver, _units_after(levers, start), watch, 0.0).improve(start)
+    # Beside the price of load any move is cheap, so units rise no further than they just did.
+    is_raise = ~levers.sheds & (levers.injection.real > 0)
+    most_mw = np.minimum(levers.most_mw, levers.pull_mw(best) + best.shed_mw.sum())
+    levers = replace(levers, most_mw=np.where(is_raise, most_mw, levers.most_mw))
+    # Nor is load shed for a high voltage that will stay too high.
+    later = problem.starting_from(best.flow)
+    left = later.breaches_before
+    is_high = left.voltage & (best.flow.vm_pu > 1)
+    later = later.holding(Breaches(left.loading & False, is_high, left.output & False))
+    levers = _up_to_class(replace(levers, problem=later), levers.priority.max(initial=0.0))
+    search = Search(solver, levers, Watch(later, margin=False), _TO_RELIEVE)
+    best = search.improve(do_nothing(later))
+    if problem.out_of_time():
+        best = search.best_of(best, judge(later, tried.flow))
+    return judge(problem, best.flow)
+
+
+def _class_by_class(solver: highspy.Highs, levers: Levers, watch: Watch, start: Verdict) -> Verdict:
+    """With no load to shed, the units get a search that does not give up."""
+    classes = np.unique(levers.priority[levers.sheds]).tolist() or [0]
+
+    def highest_class(verdict: Verdict) -> float:
+        return float(levers.priority[levers.pull_mw(verdict) > 0].max(initial=classes[0]))
+
+    def search(priority: float, start: Verdict) -> Verdict:
+        return Search(solver, _up_to_class(levers, priority), watch, _TO_CLEAR).improve(start)
+
+    best = start
+    for priority in classes[classes.index(highest_class(start)) :]:
+        if (best := search(priority, start)).cleared:
+            break
+    # A foothold may have reached into a class that is not needed.
+    while best.cleared and start.shed_mw.any() and highest_class(best) < priority:
+        priority = highest_class(best)
+        best = search(priority, best)
+    return best
 
 
 def _up_to_class(levers: Levers, priority: float) -> Levers:
@@ -56,5 +111,9 @@ def _no_more_shed(levers: Levers, verdict: Verdict) -> Levers:
     return replace(levers, most_mw=most_mw).only(most_mw > 0)
 
 
-def _overload(verdict: Verdict) -> float:
-    return float(np.maximum(verdict.flow.every_loading - 1, 0).sum())
+def _units_after(levers: Levers, verdict: Verdict) -> Levers:
+    """What is shed already costs nothing more."""
+    levers = _no_more_shed(levers, verdict)
+    if not levers.sheds.any():
+        return levers
+    return replace(levers, weight=np.where(levers.sheds, LEAST_WEIGHT, levers.weight))

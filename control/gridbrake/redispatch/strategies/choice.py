@@ -7,8 +7,8 @@ import highspy
 import numpy as np
 from msgspec.structs import replace as replace_fields
 
-from gridbrake.redispatch.check import Verdict
-from gridbrake.redispatch.levers import Levers
+from gridbrake.redispatch.check import Verdict, do_nothing
+from gridbrake.redispatch.levers import Levers, all_levers
 from gridbrake.redispatch.problem import Problem
 from gridbrake.redispatch.settings import PlanSettings
 from gridbrake.redispatch.strategies import Choice, NoChoiceError
@@ -26,16 +26,22 @@ def warm_up(settings: PlanSettings) -> None:
         import_module("pymoo.algorithms.moo.nsga2")
 
 
-def choose(solver: highspy.Highs, levers: Levers) -> tuple[str, Choice]:
-    """The name of the strategy that made the plan, and the plan."""
-    problem, settings = levers.problem, levers.problem.settings
+def choose(
+    solver: highspy.Highs, problem: Problem, known: Verdict, settings: PlanSettings
+) -> tuple[str, Choice]:
+    """The name of the strategy that made the plan, and the plan. `known` is that of `cheapest`."""
     name = settings.strategy
-    known = cheapest(solver, _with_sensitivity(levers, "ac"))
     if name == "cheapest" and settings.sensitivity in (None, "ac"):
+        return name, Choice(known)
+    start = do_nothing(problem)
+    if start.cleared and known.flow is start.flow:
         return name, Choice(known)
     try:
         if not known.cleared or problem.out_of_time():
             raise NoChoiceError("no plan clears the overloads")
+        if start.shed_mw.any() or start.move_mw.any() or not problem.breaches_before.loading.any():
+            raise NoChoiceError("its method relieves overloads, and this outage needs more")
+        levers = all_levers(problem)
         default = "power" if name == "compensation" else "ac"
         levers = _with_sensitivity(levers, settings.sensitivity or default)
         if name == "cheapest":

@@ -17,7 +17,7 @@ _OVERSHOOT = 1.002
 def choose(solver: highspy.Highs, levers: Levers, known: Verdict) -> Choice:
     problem, levers = levers.problem, levers.only(~levers.sheds)
     verdict, pull_mw = do_nothing(problem), np.zeros(len(levers))
-    overloaded, rising = problem.before.every_loading > 1, levers.injection.real > 0
+    overloaded, rising = problem.breaches_before.loading, levers.injection.real > 0
     rating_mva = Watch(problem, margin=False).rating_mva
     for pairs in range(_MOST_PAIRS):
         flow = verdict.flow

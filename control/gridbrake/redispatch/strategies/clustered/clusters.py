@@ -14,7 +14,7 @@ class Clusters:
 
     def __init__(self, levers: Levers, group: Indices) -> None:
         self.members, self.problem = levers, levers.problem
-        self.most_mw = np.bincount(group, levers.most_mw)
+        self.most_mw: Floats = np.bincount(group, levers.most_mw).astype(float)
         bounded = np.isfinite(levers.most_mw)
         share = np.divide(
             levers.most_mw, self.most_mw[group], out=np.ones(len(group)), where=bounded
@@ -23,6 +23,7 @@ class Clusters:
         self._share = csr_array((share, (np.arange(len(group)), group)))
         self.weight: Floats = levers.weight @ self._share
         self.balance: Floats = levers.balance @ self._share
+        self.short_mw = levers.short_mw
         self.sheds: Flags = np.bincount(group, levers.sheds) > 0
 
     def __len__(self) -> int:

@@ -44,7 +44,7 @@ class Snapshot:
         room = np.maximum(watch.limits[0, which] - sizes, 0.0)
         # A reference has two limits, and a large move may reach the far one.
         far = which >= watch.first_reference
-        shed_row, shed_limit = levers.sheds.astype(float), problem.most_total_shed_mw
+        shed_row, shed_limit = levers.sheds.astype(float), problem.room.most_total_shed_mw
         rows = np.vstack([rows, -rows[far], shed_row])
         room = np.concatenate([room, (watch.limits[0, which] + sizes)[far], [0.0]])
         limits = room + rows @ known_mw + _TOLERANCE_MW

@@ -1,0 +1,55 @@
+"""The set-points that a verified result asks for."""
+
+import numpy as np
+
+from gridbrake.arrays import Floats
+from gridbrake.physics.aftermath import Aftermath
+from gridbrake.physics.governors import DECIMALS
+from gridbrake.plan import Action
+from gridbrake.redispatch.check import Verdict
+from gridbrake.redispatch.problem import OUTPUT_TOLERANCE_MW, Problem
+
+
+class SetPoints:
+    """After a lost injection they count from before the outage, and so include the governors'.
+
+    A slack's is then its output. Otherwise it is the balance of the others' moves.
+    """
+
+    def __init__(self, problem: Problem, verdict: Verdict, aftermath: Aftermath) -> None:
+        room, flow = problem.room, verdict.flow
+        self._grid, was_live = room.grid, aftermath.islands
+        self.from_mw, self.to_mw = room.origin.unit_mw, room.origin.unit_mw + verdict.move_mw
+        if aftermath.is_shared:
+            self.from_mw = aftermath.baseline.unit_mw
+            self.to_mw = flow.unit_mw.clip(*room.output_range_mw) * room.islands.unit_live
+            self.to_mw = np.where(was_live.unit_live, self.to_mw, self.from_mw)
+        self.tripped = np.flatnonzero(was_live.unit_live & ~flow.point.unit_closed)
+        least_mw = np.zeros(len(self.to_mw))
+        least_mw[room.islands.references] = OUTPUT_TOLERANCE_MW  # the others' rounding
+        least_mw[self.tripped] = -1.0
+        self._units = np.flatnonzero(np.abs(self.to_mw - self.from_mw) > least_mw)
+        self._demand_mw = room.origin.load_mw
+        given_up = was_live.load_live & ~room.islands.load_live
+        self.shed_mw: Floats = np.where(given_up, self._demand_mw.clip(0), verdict.shed_mw)
+
+    @property
+    def actions(self) -> tuple[Action, ...]:
+        units, loads = self._grid.units, self._grid.loads
+        changes = [(units.ids[row], self.from_mw[row], self.to_mw[row]) for row in self._units]
+        changes += [
+            (loads.ids[row], self._demand_mw[row], self._demand_mw[row] - self.shed_mw[row])
+            for row in np.flatnonzero(self.shed_mw)
+        ]
+        return tuple(
+            Action(element, round(float(old), DECIMALS), round(float(new), DECIMALS) + 0.0)
+            for element, old, new in changes
+        )
+
+    @property
+    def moved_mw(self) -> float:
+        return float(np.abs(self.to_mw - self.from_mw).sum())
+
+    @property
+    def cost(self) -> float:
+        return self._grid.cost(self.to_mw - self.from_mw, self.shed_mw)
