@@ -8,6 +8,7 @@ from typing import Literal
 from gridbrake.events import Event
 from gridbrake.outputs import Command, Output
 from gridbrake.subscriber import Subscriber
+from gridbrake_streams.simulation.condition import Condition
 from gridbrake_streams.simulation.dispatch import Dispatch
 from gridbrake_streams.simulation.episode import Episode, Faulting
 from gridbrake_streams.simulation.feed import Feed
@@ -15,7 +16,8 @@ from gridbrake_streams.simulation.islands import Net
 from gridbrake_streams.simulation.plant import Plant
 from gridbrake_streams.simulation.relays import BackupRelays, RelayCurve
 
-Cause = Literal["script", "relay", "fault"]  # the last is a line's own protection
+# "relay" is a branch's backup relay, "fault" its own protection, "frequency" a unit's.
+Cause = Literal["script", "relay", "fault", "frequency", "command"]
 
 
 @dataclass(frozen=True, order=True)
@@ -53,11 +55,21 @@ class Operation:
     lost_mw_after: float
 
 
+@dataclass(frozen=True)
+class Moment:
+    """The grid after a change: an operation, or else shedding or a step of the ramps."""
+
+    time: float
+    condition: Condition
+    operation: Operation | None = None
+
+
 class SimulatedGrid:
     def __init__(self, net: Net, scenario: Scenario) -> None:
         self.plant = Plant(net)
         self.operations: list[Operation] = []
         self.time = self.start = scenario.start
+        self.history = [Moment(self.time, self.plant.condition())]
         self.loading, self._in_zone3 = self.plant.loading(), self.plant.in_zone3()
         self._faults = deque(sorted(scenario.faults, key=lambda faulting: faulting.after_s))
         self._episode: Episode | None = None
@@ -90,6 +102,7 @@ class SimulatedGrid:
         elapsed_s = frame / self._scenario.frames_per_s
         self.time = self.start + elapsed_s
         events: list[Event] = []
+        latest = self.history[-1]
         # Frames skipped while a switching was solved still showed the flows from before it.
         frames = 1 if self._relays_frame < 0 else frame - self._relays_frame
         step_s = frames / self._scenario.frames_per_s
@@ -98,25 +111,36 @@ class SimulatedGrid:
         if self._episode is not None:
             self._relays_frame = frame
             return self._step_in_fault(self._episode, step_s)
-        for element in self._relays.advance(self.loading, self.time, step_s, self._in_zone3):
-            events.append(self._operate(element, "relay", closed=False))
+        carried = self.loading
+        overloaded = self._relays.advance(carried, self.time, step_s, self._in_zone3)
+        # Relays come first: what they timed in this step, a command at its end cannot undo.
+        events += self._open("frequency", *self.plant.advance_frequency(step_s))
+        for element in overloaded:
+            events.append(self._operate(element, "relay", closed=False, loading=carried))
+        events += self._open("command", *self._dispatch.open_breakers())
         while self._script and self._script[0].after_s <= elapsed_s:
             switching = self._script.popleft()
             events.append(self._operate(switching.element, "script", closed=switching.closed))
-        self._relays_frame = -1 if events else frame
+        self._relays_frame = -1 if self.history[-1] is not latest else frame
         if frame >= self._state_frame:
             self._state_frame = frame + self._frames_per_state
             if self._dispatch.is_moving():
                 self._dispatch.advance(self.time)
                 self._settle()
+                self._note()
             events.append(self._feed.state(self.time))
         return [*events, self._feed.pmu(self.time)]
 
     def is_at_rest(self) -> bool:
         """Nothing more will happen: the script is done, no unit moves, no relay can pick up."""
         highest = max(self.loading.values(), default=0.0)
-        pending = self._script or self._faults or self._episode or self._in_zone3
-        return not (pending or self.is_moving() or highest > 1)
+        return not (self.needs_every_frame() or highest > 1)
+
+    def needs_every_frame(self) -> bool:
+        """False if nothing can happen but the slow heating of a branch, which no block delays."""
+        picks_up = max(self.loading.values(), default=0.0) > self._scenario.relays.pickup
+        pending = self._script or self._faults or self._episode or self._in_zone3 or picks_up
+        return bool(pending) or self.is_moving() or self.plant.frequency_relays_will_act()
 
     def is_moving(self) -> bool:
         return self._dispatch.is_moving()
@@ -130,6 +154,16 @@ class SimulatedGrid:
     def _settle(self) -> None:
         self.plant.settle()
         self.loading, self._in_zone3 = self.plant.loading(), self.plant.in_zone3()
+
+    def _note(self, operation: Operation | None = None) -> None:
+        self.history.append(Moment(self.time, self.plant.condition(), operation))
+
+    def _open(self, cause: Cause, has_shed: bool, units: list[str]) -> list[Event]:
+        if has_shed:
+            self._settle()
+            self._note()
+        closed = (unit for unit in units if self.plant.is_closed(unit))
+        return [self._operate(unit, cause, closed=False) for unit in closed]
 
     def _step_in_fault(self, episode: Episode, step_s: float) -> list[Event]:
         """The steady-state plant follows each trip, but relays and PMUs see the transient."""
@@ -146,11 +180,20 @@ class SimulatedGrid:
         self._episode = None
         return [*events, self._feed.pmu(self.time)]
 
-    def _operate(self, element: str, cause: Cause, *, closed: bool) -> Event:
-        before = self.loading.get(element, 0.0)
+    def _operate(
+        self,
+        element: str,
+        cause: Cause,
+        *,
+        closed: bool,
+        loading: Mapping[str, float] | None = None,
+    ) -> Event:
+        """`loading` is what a relay acted on, as others may have tripped in the same frame."""
+        before = (loading or self.loading).get(element, 0.0)
         self.plant.switch(element, closed=closed)
         self._settle()
         overloads = {branch: share for branch, share in self.loading.items() if share > 1}
         after = (overloads, self.plant.live_islands(), self.plant.lost_mw())
         self.operations.append(Operation(self.time, element, cause, closed, before, *after))
+        self._note(self.operations[-1])
         return self._feed.breaker(self.time, element, closed=closed)

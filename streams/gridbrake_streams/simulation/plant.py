@@ -4,37 +4,37 @@ import copy
 import math
 
 import numpy as np
-import pandapower
-from pandapower.powerflow import LoadflowNotConverged
 
-from gridbrake.arrays import Complexes
+from gridbrake.arrays import Complexes, Indices
 from gridbrake.errors import InputError
-from gridbrake_streams.simulation import islands
+from gridbrake_streams.simulation.balance import Balance
+from gridbrake_streams.simulation.condition import Condition
 from gridbrake_streams.simulation.distance import in_zone3, zone3_reach_pu
-from gridbrake_streams.simulation.islands import Net
+from gridbrake_streams.simulation.frequency import BALANCED_MW, Frequency, units_to_trip
+from gridbrake_streams.simulation.islands import Net, choose_leaders, running
+from gridbrake_streams.simulation.loads import Loads
+from gridbrake_streams.simulation.network import Island, Network, run_power_flow
+from gridbrake_streams.simulation.units import Units
 
 BRANCH_TABLES = ("line", "trafo", "trafo3w", "impedance")
 UNIT_TABLES = ("ext_grid", "gen", "sgen")
-# A leading unit carries this much above its rating before governors and load shedding act.
-SHORT_TIME_RATING = 1.1
-BALANCING_ROUNDS = 6
-INJECTIONS_ONLY = {"bus_pq": True, "gen": True, "trafo": False}
+BALANCING_ROUNDS = 6  # one is enough, unless the grid has equipment that only pandapower models
 
 
 class Plant:
     """A copy of a pandapower network, in steady state after each `settle`."""
 
     def __init__(self, net: Net) -> None:
-        self.net = _working_copy(net)
+        self.net = net = _working_copy(net)
         self.revision = 0  # counts solutions, so that readers can cache what follows from one
-        self._named_slacks = self.net.gen.index[self.net.gen.slack]
-        self._live: list[tuple[list[int], list[str]]] = []  # each island's buses and leaders
-        self._switched, self._moved = True, False
-        self._find_islands()
-        if not self._live or not self._solve():
+        if not choose_leaders(net, net.gen.index[net.gen.slack]) or not run_power_flow(net):
             raise InputError(f"{net.name or 'grid'}: pandapower cannot solve the base case")
-        self._bands_mw = self._unit_bands_mw()
-        self._reach_pu = _line_reach_pu(self.net)
+        self._units, self._loads = Units(net), Loads(net)
+        self._reach_pu = _line_reach_pu(net)
+        self._network: Network | None = None
+        self._live: list[tuple[Island, Frequency]] = []
+        self._switched, self._reclosed, self._moved = True, False, False
+        self._settle()
         self._initial_mw = self.served_mw()
 
     def locate(self, element: str) -> tuple[str, int]:
@@ -48,37 +48,62 @@ class Plant:
         table, index = self.locate(element)
         self.net[table].at[index, "in_service"] = closed
         self._switched = True
+        self._reclosed |= closed
+
+    def is_closed(self, element: str) -> bool:
+        table, index = self.locate(element)
+        return bool(self.net[table].in_service[index])
 
     def scheduled_mw(self, element: str) -> float | None:
-        """A unit's or load's set-point; None for one that follows the balance, or a branch."""
+        """A unit's set-point or a load's connected demand; None for a branch."""
         table, index = self.locate(element)
-        if "p_mw" not in self.net[table] or (table == "gen" and self.net.gen.slack[index]):
-            return None
-        return float(self.net[table].p_mw[index])
+        if element in self._units.row_of:
+            return float(self._units.set_mw[self._units.row_of[element]])
+        if table == "load":
+            return float(self._loads.demand_mw[self._loads.row_of[element]])
+        return float(self.net.sgen.p_mw[index]) if table == "sgen" else None
 
     def schedule(self, element: str, p_mw: float) -> None:
         table, index = self.locate(element)
-        rows = self.net[table]
-        if table == "load" and rows.p_mw[index]:
-            rows.at[index, "q_mvar"] *= p_mw / rows.p_mw[index]
-        rows.at[index, "p_mw"] = p_mw
+        if element in self._units.row_of:
+            self._units.schedule(self._units.row_of[element], p_mw)
+        elif table == "load":
+            self._loads.schedule(self._loads.row_of[element], p_mw)
+        else:
+            self.net[table].at[index, "p_mw"] = p_mw
         self._moved = True
 
     def settle(self) -> None:
         """Solve again if anything has changed."""
-        if self._switched:
-            self._find_islands()
-        elif not self._moved:
-            return
-        for _ in range(BALANCING_ROUNDS):
-            self._solve_or_collapse()
-            if not self._rebalance():
-                return
-        self._solve_or_collapse()
+        if self._switched or self._moved:
+            self._settle()
+
+    def advance_frequency(self, step_s: float) -> tuple[bool, list[str]]:
+        """Whether relays have shed load in this step, and the units that they are to trip."""
+        has_shed, tripped = False, []
+        for at, (island, frequency) in enumerate(self._live):
+            acts_s = frequency.acts_in_s()
+            self._live[at] = island, frequency.after(min(step_s, acts_s))
+            if acts_s > step_s:
+                continue
+            if frequency.short_mw > 0:
+                self._loads.shed_shortfall(island.loads)
+                has_shed = self._moved = True
+            else:
+                tripped += units_to_trip(self._least_outputs_mw(island), -frequency.short_mw)
+        return has_shed, tripped
+
+    def frequency_relays_will_act(self) -> bool:
+        return any(frequency.acts_in_s() < math.inf for _, frequency in self._live)
+
+    def output_mw(self) -> dict[str, float]:
+        """What each running unit with a governor gives."""
+        units = self._units
+        rows = (row for island, _ in self._live for row in island.units)
+        return {units.ids[row]: float(units.output_mw[row]) for row in rows}
 
     def served_mw(self) -> float:
-        loads = islands.running(self.net.load, [bus for buses, _ in self._live for bus in buses])
-        return float(self.net.load.p_mw[loads].clip(lower=0).sum())
+        return float(self._loads.taken_mva().real[self._live_loads()].clip(0).sum())
 
     def lost_mw(self) -> float:
         """Demand that was served at the start and no longer is, for whatever reason."""
@@ -86,6 +111,22 @@ class Plant:
 
     def live_islands(self) -> int:
         return len(self._live)
+
+    def condition(self) -> Condition:
+        loads, rows = self._loads, self._live_loads()
+        base_mw, demand_mw = loads.base_mw[rows].clip(0), loads.demand_mw[rows].clip(0)
+        relay_shed_mw = float(loads.relay_shed_mw[rows].sum())
+        return Condition(
+            islands=len(self._live),
+            output_mw=self.output_mw(),
+            lowest_vm_pu=float(self.net.res_bus.vm_pu.min()) if self._live else 0.0,
+            surplus_mw=sum(max(-frequency.short_mw, 0.0) for _, frequency in self._live),
+            dark_mw=self._initial_mw - float(base_mw.sum()),
+            commanded_mw=float((base_mw - demand_mw).sum()) - relay_shed_mw,
+            relay_shed_mw=relay_shed_mw,
+            short_mw=sum(max(frequency.short_mw, 0.0) for _, frequency in self._live),
+            low_voltage_mw=float(demand_mw @ (1 - loads.voltage_share[rows])),
+        )
 
     def loading(self) -> dict[str, float]:
         """Each live, rated branch's current as a share of its rating."""
@@ -116,64 +157,69 @@ class Plant:
             inside = in_zone3(vm_pu + 0j, (mw - 1j * mvar) / base_mva / vm_pu, self._reach_pu)
         return {f"line:{index}" for index in result.index[inside.any(axis=0)]}
 
-    def _find_islands(self) -> None:
-        led = [
-            (buses, islands.choose_leaders(self.net, buses, self._named_slacks))
-            for buses in islands.find_islands(self.net)
-        ]
-        self._live = [(buses, leaders) for buses, leaders in led if leaders]
+    def _live_loads(self) -> Indices:
+        return np.concatenate([np.zeros(0, np.intp), *(island.loads for island, _ in self._live)])
 
-    def _solve(self) -> bool:
-        recycle = None if self._switched else INJECTIONS_ONLY
+    def _least_outputs_mw(self, island: Island) -> dict[str, float]:
+        assert self._network
+        sgens = self.net.sgen.p_mw[running(self.net.sgen, self._network.buses(island))]
+        least_mw = {self._units.ids[row]: float(self._units.low_mw[row]) for row in island.units}
+        return least_mw | {f"sgen:{index}": p_mw for index, p_mw in sgens.items() if p_mw > 0}
+
+    def _settle(self) -> None:
         self.revision += 1
-        try:
-            pandapower.runpp(self.net, numba=False, lightsim2grid=False, recycle=recycle)
-        except LoadflowNotConverged:
-            self._switched = True  # leaves nothing worth recycling
-            return False
-        self._switched = self._moved = False
-        return True
+        if self._switched:
+            self._connect(warm=not self._reclosed)
+        self._switched = self._reclosed = self._moved = False
+        for _ in range(BALANCING_ROUNDS):
+            balances = self._balance_or_collapse()
+            if self._network is None:
+                break
+            self._adopt(self._network.islands, balances)
+            error_mw = self._network.confirm(balances)
+            if error_mw is None:
+                self._network = None
+            if error_mw is None or error_mw <= BALANCED_MW:
+                break
+        if self._network is None:
+            self._live = []
+            for table in ("bus", "load", *BRANCH_TABLES, *UNIT_TABLES):
+                self.net[f"res_{table}"].loc[:, :] = math.nan
 
-    def _solve_or_collapse(self) -> None:
-        if self._live and self._solve():
-            return
-        in_service = self.net.bus.in_service.copy()
-        for buses, _ in self._live:
-            self.net.bus["in_service"] = self.net.bus.index.isin(buses)
-            self._switched = True
-            in_service[buses] = self._solve()
-        self.net.bus["in_service"] = in_service
-        self._find_islands()
-        self._switched = True
-        if not (self._live and self._solve()):
-            self._black_out()
+    def _connect(self, *, warm: bool) -> None:
+        is_live = choose_leaders(self.net)
+        self._network = Network(self.net, self._units, self._loads, warm=warm) if is_live else None
 
-    def _black_out(self) -> None:
+    def _balance_or_collapse(self) -> list[Balance]:
+        """An island that has no solution goes dark for good."""
+        while network := self._network:
+            balances = [network.balance(island) for island in network.islands]
+            if all(balances):
+                return [balance for balance in balances if balance]
+            for island, balance in zip(network.islands, balances, strict=True):
+                if not balance:
+                    self.net.bus.loc[network.buses(island), "in_service"] = False
+            self._connect(warm=True)
+        return []
+
+    def _adopt(self, islands: list[Island], balances: list[Balance]) -> None:
+        units, loads = self._units, self._loads
+        # The rotors carry the frequency through a split, and with it the relays' timers.
+        carried = np.zeros((len(units.ids), 2))
+        for island, frequency in self._live:
+            carried[island.units] = frequency.deviation_pu, frequency.beyond_s
         self._live = []
-        for table in ("bus", "load", *BRANCH_TABLES, *UNIT_TABLES):
-            self.net[f"res_{table}"].loc[:, :] = math.nan
-        self.revision += 1
-        self._switched = self._moved = False
-
-    def _rebalance(self) -> bool:
-        unbalanced = False
-        for buses, leaders in self._live:
-            short_mw = islands.excess_mw(self.net, leaders, self._bands_mw)
-            if abs(short_mw) > islands.BALANCED_MW:
-                islands.rebalance(self.net, buses, short_mw)
-                unbalanced = True
-        return unbalanced
-
-    def _unit_bands_mw(self) -> dict[str, tuple[float, float]]:
-        """What each unit can give when it leads an island; never less than it gives now."""
-        bands = {}
-        for table in ("ext_grid", "gen"):
-            rows, now_mw = self.net[table], self.net[f"res_{table}"].p_mw.fillna(0)
-            for index in rows.index:
-                high_mw = max(rows.max_p_mw[index], now_mw[index])
-                high_mw += abs(high_mw) * (SHORT_TIME_RATING - 1)
-                bands[f"{table}:{index}"] = (min(rows.min_p_mw[index], now_mw[index]), high_mw)
-        return bands
+        for island, balance in zip(islands, balances, strict=True):
+            units.output_mw[island.units] = balance.output_mw
+            loads.voltage_share[island.loads] = balance.voltage_share
+            loads.frequency_share[island.loads] = balance.frequency_share
+            load_mw = float(loads.demand_mw[island.loads].clip(0) @ balance.voltage_share)
+            rating_mw = units.rating_mw[island.units]
+            state = (rating_mw @ carried[island.units] / rating_mw.sum()).tolist()
+            frequency = Frequency(balance.uncovered_mw, load_mw, float(rating_mw.sum()), *state)
+            self._live.append((island, frequency))
+        units.write()
+        loads.write()
 
 
 def _line_reach_pu(net: Net) -> Complexes:

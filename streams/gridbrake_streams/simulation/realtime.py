@@ -96,14 +96,14 @@ class RealTimeGrid:
         grid, summary = self._grid, self.summary
         while self._inbox:
             self._obey(*self._inbox.popleft(), now)
-        told = len(grid.operations)
+        told, revision = len(grid.operations), grid.plant.revision
         events += grid.step(frame - self._round_frame)
         for operation in grid.operations[told:]:
             summary.relay_trips += operation.cause == "relay"
             self._tell(replace(operation, time=time.time()))  # it shows only now that it is solved
         if grid.operations[told:] or not grid.is_at_rest():
             self._active_frame = frame
-        if len(events) > 1:  # only a frame that brings news can have changed these
+        if len(events) > 1 or grid.plant.revision != revision:  # or these cannot have changed
             summary.lost_mw = max(summary.lost_mw, round(grid.plant.lost_mw(), 1))
             summary.max_loading_percent = round(100 * max(grid.loading.values(), default=0), 1)
         return events

@@ -62,7 +62,7 @@ def test_an_overload_trips_on_the_curve_and_is_published():
     outage, trip = grid.operations
     delay_s = RelayCurve().trip_time_s(outage.overloads_after["line:1"])
     assert 0 <= trip.time - outage.time - delay_s < 0.1
-    assert trip.lost_mw_after == pytest.approx(45)
+    assert trip.lost_mw_after == pytest.approx(50)
     assert [e.element for e in events if isinstance(e, Breaker)] == ["line:0", "line:1"]
     assert [e for e in events if isinstance(e, State)][-1].open == ["line:0", "line:1"]
     assert sum(isinstance(e, Pmu) for e in events) == 51

@@ -49,18 +49,20 @@ def test_an_island_with_enough_generation_lives():
 
 def test_an_island_short_of_generation_sheds_the_difference():
     plant = after_opening(chain(local_max_mw=20), "line:1")
-    assert plant.lost_mw() == pytest.approx(40 - 1.1 * 20)
+    assert plant.lost_mw() == pytest.approx(40 - 20)
 
 
 def test_only_the_island_without_a_solution_collapses():
-    net = chain(far_load_mw=450, lines=2)
+    """One line of 20 ohms carries at most 110² / 20 = 605 MW, and the far unit cannot come down."""
+    net = chain(far_load_mw=0, lines=2)
+    pp.create_gen(net, 2, 800, min_p_mw=800, max_p_mw=800)
     apart = pp.create_bus(net, 110)
     other = pp.create_bus(net, 110)
     pp.create_ext_grid(net, apart)
     pp.create_line_from_parameters(net, apart, other, 1, 0.01, 0.4, 0, 1.0)
     pp.create_load(net, other, 7)
     plant = after_opening(net, "line:1")
-    assert (plant.lost_mw(), plant.served_mw()) == (460, 7)
+    assert (plant.lost_mw(), plant.served_mw()) == (10, 7)
     assert list(plant.loading()) == ["line:3"]
 
 
