@@ -1,21 +1,25 @@
 """What happened in a run, in a few lines."""
 
 import textwrap
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Sequence
 
 from gridbrake.grid.model import Grid
 from gridbrake.outputs import Alert, Block, Command
+from gridbrake.plan import Action
 from gridbrake_streams.demo.run import OUTAGE_AT_S, Run
+from gridbrake_streams.demo.story import NOTABLE_MW, Entry, story
 from gridbrake_streams.reports.text import short_name
 
 WIDTH = 100
-Entry = tuple[float, str, str]  # time, who acted, what happened
+MOST_ACTIONS = 5  # lines for one command
+_BLOCK_ALERTS = ("block_withheld", "block_released")
 
 
-def timeline(title: str, run: Run, model: Grid) -> str:
-    entries = sorted([*_operations(run, model), *_outputs(run, model)], key=lambda entry: entry[0])
+def timeline(title: str, run: Run, model: Grid, *, in_full: bool = False) -> str:
+    """`in_full` adds every action, every critical alert, and why blocks were withheld."""
+    entries = [*story(run.grid.history, model), *_outputs(run, model, in_full), _ending(run)]
     lines = [title]
-    for time, actor, text in entries:
+    for time, actor, text in sorted(entries, key=lambda entry: entry[0]):
         lead = f"  {time - OUTAGE_AT_S:6.1f} s  {actor:8} "
         for paragraph in text.splitlines():
             indent = " " * len(lead)
@@ -33,36 +37,21 @@ def comparison_rows(without: Run, protected: Run) -> list[tuple[str, ...]]:
     return [header, row("Without Gridbrake", without), row("With Gridbrake", protected)]
 
 
-def _loadings(model: Grid, shares: Mapping[str, float]) -> str:
-    worst_first = sorted(shares, key=lambda element: -shares[element])
-    listed = ", ".join(
-        f"{short_name(model, name)} at {shares[name]:.0%}" for name in worst_first[:3]
-    )
-    return listed + (f" and {len(shares) - 3} more" if len(shares) > 3 else "")
+def _ending(run: Run) -> Entry:
+    end = run.grid.history[-1].condition
+    lost_mw = {
+        "dark": end.dark_mw,
+        "shed by relays": end.relay_shed_mw,
+        "shed by command": end.commanded_mw,
+        "lost to low frequency": end.short_mw,
+        "lost to low voltage": end.low_voltage_mw,
+    }
+    parts = [f"the highest loading is {run.highest_loading():.0%}"]
+    parts += [f"{mw:,.0f} MW {how}" for how, mw in lost_mw.items() if mw > NOTABLE_MW]
+    return run.grid.time, "at rest" if run.grid.is_at_rest() else "given up", "; ".join(parts)
 
 
-def _operations(run: Run, model: Grid) -> Iterator[Entry]:
-    islands, lost_mw = 1, 0.0
-    for operation in run.grid.operations:
-        by_relay = operation.cause == "relay"
-        text = f"{short_name(model, operation.element)} trips"
-        if by_relay:
-            text += f" at {operation.loading_before:.0%}"
-        if operation.islands_after > islands:
-            text += "; the grid splits"
-        if operation.overloads_after:
-            text += f"; overloads {_loadings(model, operation.overloads_after)}"
-        yield operation.time, "relay" if by_relay else "outage", text
-        if operation.lost_mw_after > lost_mw + 0.5:
-            yield (
-                operation.time,
-                "BLACKOUT",
-                f"{operation.lost_mw_after - lost_mw:,.0f} MW goes dark",
-            )
-        islands, lost_mw = operation.islands_after, operation.lost_mw_after
-
-
-def _outputs(run: Run, model: Grid) -> Iterator[Entry]:
+def _outputs(run: Run, model: Grid, in_full: bool) -> Iterator[Entry]:
     held: set[str] = set()
     for received in run.received:
         output, took = received.output, f"[{received.latency_ms:.1f} ms]"
@@ -73,23 +62,29 @@ def _outputs(run: Run, model: Grid) -> Iterator[Entry]:
                 yield output.time, "block", f"{name}: a flow transfer, so its relays wait {took}"
             case Block(blocked=False):
                 held.discard(output.element)
-                yield (
-                    output.time,
-                    "release",
-                    f"{short_name(model, output.element)}: {output.reason}",
-                )
+                name = short_name(model, output.element)
+                yield output.time, "release", f"{name}: {output.reason}"
             case Command():
-                yield output.time, "command", _command(model, output, took)
-            case Alert(severity="critical") if not output.elements:
+                verdict = f"{output.status} in an AC power flow, with {output.shed_mw:,.0f} MW shed"
+                actions = _actions(model, output.actions, in_full)
+                yield output.time, "command", "\n".join([f"{verdict} {took}", *actions])
+            case Alert(severity="critical") if in_full or not output.elements:
                 yield output.time, "alert", output.message
-    if run.received:
-        yield run.grid.time, "at rest", f"the highest loading is {run.highest_loading():.0%}"
+            case Alert() if in_full and output.code in _BLOCK_ALERTS:
+                yield output.time, "alert", output.message
 
 
-def _command(model: Grid, command: Command, took: str) -> str:
-    verdict = f"{command.status} in an AC power flow, with {command.shed_mw:,.0f} MW shed {took}"
-    moves = [
+def _actions(model: Grid, actions: Sequence[Action], in_full: bool) -> list[str]:
+    """The largest moves, and the sum of the others."""
+    rest: list[Action] = []
+    if len(actions) > MOST_ACTIONS and not in_full:
+        largest_first = sorted(actions, key=lambda action: -abs(action.to_mw - action.from_mw))
+        actions, rest = largest_first[: MOST_ACTIONS - 1], largest_first[MOST_ACTIONS - 1 :]
+    lines = [
         f"{short_name(model, action.element)}: {action.from_mw:,.1f} -> {action.to_mw:,.1f} MW"
-        for action in command.actions
+        for action in actions
     ]
-    return "\n".join([verdict, *moves])
+    if rest:
+        moved_mw = sum(abs(action.to_mw - action.from_mw) for action in rest)
+        lines.append(f"and {len(rest)} smaller moves, of {moved_mw:,.1f} MW in all")
+    return lines
