@@ -7,14 +7,14 @@ from typing import TYPE_CHECKING
 from gridbrake.errors import InputError
 from gridbrake.grid.load import load_grid
 from gridbrake.grid.model import Limit
-from gridbrake.plan import Action, Overload, Plan
+from gridbrake.plan import Action, Excursion, Overload, Plan
 from gridbrake.redispatch.planner import Planner
 from gridbrake.redispatch.settings import PlanSettings
 
 if TYPE_CHECKING:
     from pandapower import pandapowerNet
 
-__all__ = ["Action", "InputError", "Overload", "Plan", "apply", "solve"]
+__all__ = ["Action", "Excursion", "InputError", "Overload", "Plan", "apply", "solve"]
 
 
 def solve(
@@ -29,6 +29,8 @@ def solve(
     interfaces: str | Path | None = None,
     max_shed_mw: float | None = None,
     reactive_limits: bool = False,
+    min_vm_pu: float = 0.9,
+    max_vm_pu: float = 1.1,
 ) -> Plan:
     """Plan the redispatch that clears the overloads, as `gridbrake solve` does.
 
@@ -39,6 +41,8 @@ def solve(
         strategy=strategy,
         max_shed_mw=max_shed_mw,
         reactive_limits=reactive_limits,
+        min_vm_pu=min_vm_pu,
+        max_vm_pu=max_vm_pu,
     )
     model = load_grid(grid, limit=limit, units=units, ratings=ratings, interfaces=interfaces)
     return Planner(model, settings).plan(model.without([trip] if isinstance(trip, str) else trip))
@@ -48,4 +52,4 @@ def apply(plan: Plan, net: "pandapowerNet") -> None:
     """Write a plan's set-points into the net that it was made for: all of them, or none."""
     from gridbrake.grid.pandapower_net.set_points import write_set_points
 
-    write_set_points(net, plan.actions)
+    write_set_points(net, plan)

@@ -6,12 +6,15 @@ from itertools import compress
 import numpy as np
 
 from gridbrake.arrays import Indices
+from gridbrake.controller.troubles import Troubles
 from gridbrake.controller.voice import Voice
 from gridbrake.grid.elements import name_some
 from gridbrake.outputs import Alert, Output
+from gridbrake.physics.aftermath import Aftermath
 from gridbrake.protection.guard import NOISE_BAND, SETTLE_S, Decision
 from gridbrake.protection.leases import Finding
 from gridbrake.protection.watch import Watch
+from gridbrake.redispatch.settings import PlanSettings
 
 _QUIET = (Finding.TRANSFER, Finding.INCOMPLETE, Finding.RELIEVED, Finding.STOPPED)
 _CHANNEL_TROUBLES: dict[str, Callable[[list[str]], str]] = {
@@ -21,7 +24,9 @@ _CHANNEL_TROUBLES: dict[str, Callable[[list[str]], str]] = {
 
 
 class Alarms:
-    def __init__(self, watch: Watch, voice: Voice) -> None:
+    def __init__(self, watch: Watch, voice: Voice, plan: PlanSettings) -> None:
+        self._plan = plan
+        self._seen: Aftermath | None = None  # the model when last looked at
         self._watch, self._voice, self._ids = watch, voice, watch.grid.branches.ids
         self._overloaded = np.zeros(len(self._ids), bool)
         self._over_at = np.full(len(self._ids), -np.inf)
@@ -93,6 +98,7 @@ class Alarms:
             alerts += voice.edge(
                 "interface_overload", time, over, lambda new: f"{name_some(new)} is above its limit"
             )
+        alerts += self._troubles(time)
         # Fault current is not an overload.
         return alerts if in_fault else alerts + self._overloads(time)
 
@@ -107,6 +113,35 @@ class Alarms:
                 "cannot be used and no relay there can be blocked"
             ),
         )
+
+    def _troubles(self, time: float) -> list[Alert]:
+        """A voltage is excused here only by the model's file, and not by the first estimate."""
+        model, voice = self._watch.model, self._voice
+        if model.state is self._seen:
+            return []
+        self._seen = model.state
+        vm_pu, short_mw, collapsed = Troubles.of(model.state, model.in_file, self._plan)
+
+        def voltages(new: list[str]) -> str:
+            worst_first = sorted(new, key=lambda bus: -abs(vm_pu[bus] - 1))
+            named = name_some(f"{bus} at {vm_pu[bus]:.3f} pu" for bus in worst_first)
+            return f"voltage outside its limits: {named}"
+
+        def imbalance(new: list[str]) -> str:
+            return "governors leave " + name_some(
+                f"the island of {slack} {abs(short_mw[slack]):.0f} MW "
+                + ("short" if short_mw[slack] > 0 else "in surplus")
+                for slack in new
+            )
+
+        def collapse(new: list[str]) -> str:
+            return f"the island of {name_some(new)} has no power-flow solution"
+
+        return [
+            *voice.edge("voltage", time, vm_pu, voltages),
+            *voice.edge("imbalance", time, short_mw, imbalance),
+            *voice.edge("collapse", time, collapsed, collapse),
+        ]
 
     def _overloads(self, time: float) -> list[Alert]:
         loading, was = self._watch.loading, self._overloaded

@@ -3,6 +3,7 @@
 Phasors, and so the evidence for a block, are left out: only fresh frames can block again.
 """
 
+import dataclasses
 from math import inf
 from typing import Literal
 
@@ -13,14 +14,17 @@ from msgspec.structs import replace
 from gridbrake.arrays import Flags, Floats
 from gridbrake.controller.admission import injections
 from gridbrake.controller.dispatch import Attempt, Dispatcher
+from gridbrake.controller.saved_baseline import SavedBaseline, by_id
 from gridbrake.controller.voice import Voice
 from gridbrake.events import LoadState, State, UnitState
 from gridbrake.grid.model import Grid
 from gridbrake.grid.point import OperatingPoint
+from gridbrake.protection.expectation import Expectation
 from gridbrake.protection.guard import Guard
 from gridbrake.protection.leases import Lease, Phase
 from gridbrake.protection.topology import KINDS
 from gridbrake.protection.watch import Watch
+from gridbrake.redispatch.settings import PlanSettings
 
 _NOTICEABLE = 0.005  # of a loading or of heat
 
@@ -34,7 +38,7 @@ class Report(Struct, frozen=True):
 
 
 class Checkpoint(Struct, frozen=True, kw_only=True):
-    format: Literal[1]
+    format: Literal[1, 2]
     state: State  # at the latest event time; only what differs from the model file
     state_time: float | None
     switched_at: float | None
@@ -43,11 +47,9 @@ class Checkpoint(Struct, frozen=True, kw_only=True):
     seen_open: list[str]
     seen_closed: list[str]
     rise: dict[str, float]
-    imbalance_mw: float
     heat: dict[str, float]
     overloaded_at: dict[str, float]
     spent: list[str]
-    unrelievable: list[str]
     topology: str
     unanswered_time: float | None  # of a cause that still needs its plan
     attempt: Attempt | None
@@ -56,6 +58,8 @@ class Checkpoint(Struct, frozen=True, kw_only=True):
     commanded: dict[str, float]
     alerts: dict[str, list[str]]
     displaced: dict[str, float] = {}
+    baseline: SavedBaseline | None = None  # from format 2
+    imbalance_mw: float = 0.0  # format 1 left a lost injection with the slack
 
 
 def changes_from_file(grid: Grid, point: OperatingPoint, grid_id: str, time: float) -> State:
@@ -73,21 +77,23 @@ def changes_from_file(grid: Grid, point: OperatingPoint, grid_id: str, time: flo
 
 
 def save(
-    watch: Watch, guard: Guard, dispatcher: Dispatcher, voice: Voice, state_time: float
+    watch: Watch,
+    guard: Guard,
+    dispatcher: Dispatcher,
+    voice: Voice,
+    state_time: float,
+    plan: PlanSettings,
 ) -> Checkpoint:
     grid, topology, attempt = watch.grid, watch.topology, dispatcher.attempt
-    ids = grid.branches.ids
+    ids, state = grid.branches.ids, watch.model.state
     settled_heat = 0.0 if watch.model.flow is None else watch.model.flow.loading.clip(max=1) ** 2
 
     def named(flags: Flags) -> list[str]:
         return [ids[row] for row in np.flatnonzero(flags)]
 
-    def valued(values: Floats, flags: Flags) -> dict[str, float]:
-        return dict(zip(named(flags), values[flags].tolist(), strict=True))
-
     in_flight = attempt is not None and not attempt.settled
     return Checkpoint(
-        format=1,
+        format=2,
         state=changes_from_file(grid, watch.model.point, voice.grid_id, watch.now),
         state_time=_known(state_time),
         switched_at=_known(watch.switched_at),
@@ -95,19 +101,18 @@ def save(
         reports=_reports(watch),
         seen_open=named(topology.seen_open),
         seen_closed=named(topology.seen_closed),
-        rise=valued(watch.model.rise, np.abs(watch.model.rise) > _NOTICEABLE),
-        imbalance_mw=watch.model.imbalance_mw,
-        heat=valued(watch.heat, np.abs(watch.heat - settled_heat) > _NOTICEABLE),
+        rise=by_id(ids, watch.model.rise, np.abs(watch.model.rise) > _NOTICEABLE),
+        baseline=SavedBaseline.of(grid, state.baseline, state.short_mw, plan),
+        heat=by_id(ids, watch.heat, np.abs(watch.heat - settled_heat) > _NOTICEABLE),
         overloaded_at={ids[row]: lease.overloaded_at for row, lease in guard.leases.items()},
         spent=[ids[row] for row, lease in guard.leases.items() if lease.phase is Phase.SPENT],
-        unrelievable=[ids[row] for row in sorted(guard.unrelievable)],
         topology=dispatcher.topology,
         unanswered_time=attempt.time if attempt and in_flight else dispatcher.state_time,
         attempt=None if in_flight else attempt,
-        last_command=dispatcher.last_command,
+        last_command=dispatcher.orders.last_command,
         frozen=sorted(dispatcher.frozen),
-        commanded=dict(dispatcher.commanded),
-        displaced=dict(dispatcher.displaced),
+        commanded=dict(dispatcher.orders.commanded),
+        displaced=dict(dispatcher.orders.displaced),
         alerts={code: sorted(elements) for code, elements in voice.standing.items() if elements},
     )
 
@@ -147,21 +152,46 @@ def restore(
         loads={name: load for name, load in saved.state.loads.items() if is_known(name)},
     )
     point = topology.applied(injections(grid, grid.point, state))
-    watch.resume(point, state.time, _or_never(saved.switched_at), saved.imbalance_mw)
+    if saved.baseline is None:
+        _resume_format_1(watch.model, point, saved.imbalance_mw)
+    else:
+        watch.model.resume(point, *saved.baseline.restored(grid))
+    watch.resume(state.time, _or_never(saved.switched_at))
+    watch.is_estimated = saved.state_time is not None
     fill(watch.model.rise, saved.rise)
     fill(watch.heat, saved.heat)
     spent = rows(saved.spent)
     for row in rows(saved.overloaded_at):
         since = saved.overloaded_at[grid.branches.ids[row]]
         guard.leases[row] = Lease(since, Phase.SPENT if row in spent else Phase.FREE)
-    guard.unrelievable = frozenset(rows(saved.unrelievable))
     voice.standing |= {code: set(elements) for code, elements in saved.alerts.items()}
     dispatcher.frozen = frozenset(filter(is_known, saved.frozen))
-    dispatcher.commanded = {name: mw for name, mw in saved.commanded.items() if is_known(name)}
-    dispatcher.displaced = {name: mw for name, mw in saved.displaced.items() if is_known(name)}
-    dispatcher.last_command, dispatcher.state_time = saved.last_command, saved.unanswered_time
+    dispatcher.orders.commanded = {
+        name: mw for name, mw in saved.commanded.items() if is_known(name)
+    }
+    dispatcher.orders.displaced = {
+        name: mw for name, mw in saved.displaced.items() if is_known(name)
+    }
+    dispatcher.orders.last_command, dispatcher.state_time = (
+        saved.last_command,
+        saved.unanswered_time,
+    )
     dispatcher.resume(saved.topology, None if missing else saved.attempt)
     return missing
+
+
+def _resume_format_1(model: Expectation, point: OperatingPoint, imbalance_mw: float) -> None:
+    """It has no baseline, so the file's serves. Governors take over what the slack was left."""
+    model.resume(point, model.in_file, None)
+    islands, output_mw = model.state.islands, model.state.output_mw.copy()
+    if not imbalance_mw or not len(islands.slacks):
+        return
+    slack = islands.slacks[np.bincount(islands.place[islands.bus_live]).argmax()]
+    need_mw = np.zeros(len(output_mw))
+    need_mw[slack] = imbalance_mw
+    output_mw[slack] -= imbalance_mw * (model.flow is not None)
+    baseline = dataclasses.replace(model.in_file, unit_mw=output_mw)
+    model.resume(dataclasses.replace(point, unit_mw=output_mw), baseline, need_mw)
 
 
 def _reports(watch: Watch) -> dict[str, Report]:

@@ -42,7 +42,7 @@ class Controller:
         self.watch = Watch(grid, settings.protection, reactive_limits=settings.plan.reactive_limits)
         self._guard = Guard(self.watch)
         self._voice = Voice(grid_id or grid.name, settings.mode)
-        self._alarms = Alarms(self.watch, self._voice)
+        self._alarms = Alarms(self.watch, self._voice, settings.plan)
         self._dispatcher = Dispatcher(self.watch, self._guard, self._voice, settings)
         self.foresight = Foresight(
             self.watch, self._dispatcher, self._voice, settings.command_lifetime_s
@@ -87,7 +87,7 @@ class Controller:
 
     def checkpoint(self) -> Checkpoint | None:
         parts = (self.watch, self._guard, self._dispatcher, self._voice)
-        return None if self.time is None else save(*parts, self._state_time)
+        return None if self.time is None else save(*parts, self._state_time, self.settings.plan)
 
     def restore(self, checkpoint: Checkpoint) -> set[str]:
         """For a new controller. Returns the elements that the model no longer has."""
@@ -199,13 +199,9 @@ class Controller:
         return bool((watch.faults.since[faulted] > watch.now - self.settings.fault_wait_s).any())
 
     def _dispatch(self, faulted: Indices) -> list[Effect]:
-        watch, guard = self.watch, self._guard
+        watch = self.watch
         if self._behind or self._in_fault(faulted):
             return []
         if not self._quiet and watch.topology.unconfirmed(watch.now, watch.frame_time):
             return []
-        unrelievable = guard.unrelievable
-        effects = self._dispatcher.step()
-        if guard.unrelievable <= unrelievable:
-            return effects
-        return [*self._alarms.leases(guard.review(faulted, None), watch.now), *effects]
+        return self._dispatcher.step()

@@ -1,28 +1,31 @@
 """When to ask for a plan, whether to send it, and what to do once it is sent."""
 
+from dataclasses import replace
 from hashlib import blake2b
 from math import inf
 
 import numpy as np
 from msgspec import Struct
-from msgspec.structs import replace
 
+from gridbrake.controller.anchor import Anchor
 from gridbrake.controller.effects import Effect, PlanRequest, PlanResult
 from gridbrake.controller.following import Follower
+from gridbrake.controller.orders import Orders
 from gridbrake.controller.settings import ControllerSettings
+from gridbrake.controller.troubles import Troubles
 from gridbrake.controller.voice import Voice
 from gridbrake.events import State
 from gridbrake.grid.elements import name_some
-from gridbrake.outputs import Command
+from gridbrake.outputs import Alert, Command
 from gridbrake.physics.flow import Flow
-from gridbrake.plan import Action, Plan, Playbook
+from gridbrake.plan import Plan, Playbook
 from gridbrake.protection.guard import Guard
 from gridbrake.protection.topology import KINDS, closed_flags
 from gridbrake.protection.watch import Watch
-from gridbrake.security.restore import BACK_WITHIN_MW
 
 _SAME_LOADING = 0.005
 _RAMP_ROUNDING_S = 0.1
+_PLAN_ALERTS = ("plan_failed", "plan_partial", "plan_slow", "plan_missing")
 
 
 class Attempt(Struct):
@@ -45,22 +48,14 @@ class Dispatcher:
         self._grid = watch.grid
         self._flow = watch.model.flow  # the model when last looked at
         self._point = watch.model.point
+        self._anchor = Anchor(watch)
+        self._is_current = True  # no command has gone out since the last state
+        self.orders = Orders(watch)
         self.topology = self._topology()
         self.attempt: Attempt | None = None
         self.frozen: frozenset[str] = frozenset()
-        self.commanded: dict[str, float] = {}  # set-points sent during this overload
         self.state_time: float | None = None  # of a state not yet looked at
-        self.last_command: str | None = None
-        self.displaced: dict[str, float] = {}  # where commands found what they moved
         self.playbook: Playbook = {}
-        self._advised: Command | None = None
-
-    def adopt(self, command: Command) -> Command:
-        """An armed preventive command, which the next corrective one must take account of."""
-        self._advised = command
-        for action in command.actions:
-            self.displaced.pop(action.element, None)
-        return self._chained(command)
 
     def resume(self, topology: str, attempt: Attempt | None) -> None:
         """Carry on from a checkpoint, whose last plan was for `topology`."""
@@ -70,7 +65,7 @@ class Dispatcher:
             self._point, self._flow = self._grid.point, None  # so the next step plans afresh
         else:
             self._flow = model.flow
-        self.topology, self.attempt = topology, attempt
+        self.topology, self.attempt, self._is_current = topology, attempt, attempt is None
         if attempt is not None and attempt.plan is not None:
             model.command(attempt.plan.actions)
 
@@ -78,6 +73,7 @@ class Dispatcher:
         self.state_time = state.time
         if self.attempt is None or state.time <= self.attempt.asked_at:
             return
+        self._is_current |= bool(state.gens)
         for element, follower in self.attempt.followers.items():
             reported = state.gens.get(element) or state.loads.get(element)
             if reported is not None and reported.p_mw is not None:
@@ -91,16 +87,21 @@ class Dispatcher:
         """Called only while the topology is believed and no fault is in progress."""
         state_time, self.state_time = self.state_time, None
         if self._has_switched():
-            self.attempt, self._guard.unrelievable = None, frozenset()
+            self.attempt = None
+            self._anchor.switched(model_is_current=self._is_current)
             return self._ask(self._watch.switched_at)
-        attempt = self.attempt
-        if attempt is None:
-            return [] if state_time is None else self._ask(state_time)
-        if not attempt.settled:
+        attempt, is_sampled = self.attempt, self._anchor.sample()
+        if attempt is not None and not attempt.settled:
             self.state_time = state_time
-            return [] if attempt.plan is None else self._settle(attempt, attempt.plan)
-        effects = [] if state_time is None else self._follow_up(attempt, state_time)
-        return effects or self._overdue(attempt)
+            return self._settle(attempt)
+        if state_time is not None:
+            if self._is_current:
+                self._anchor.refresh()
+            if effects := self._follow_up(attempt, state_time):
+                return effects
+        if is_sampled and self._anchor.catches_up(has_plan=self.attempt is not None):
+            return self._ask(self._watch.frame_time)
+        return [] if self.attempt is None else self._overdue(self.attempt)
 
     def _topology(self) -> str:
         flags = b"".join(closed_flags(self._point, kind).tobytes() for kind in KINDS)
@@ -120,132 +121,110 @@ class Dispatcher:
             self.attempt is not None
             and self.attempt.settled
             and _same_loading(earlier, model.flow)
-            and self.commanded.keys().isdisjoint(self._watch.outages)
+            and self.attempt.followers.keys().isdisjoint(self._watch.outages)
         )
 
     def _is_relieved(self) -> bool:
-        flow = self._watch.model.flow
-        return flow is not None and not (flow.every_loading > 1).any()
+        flow, state = self._anchor.flow, self._watch.model.state
+        if flow is None or (flow.every_loading > 1).any():
+            return False
+        return not any(Troubles.of(state, state.baseline, self._settings.plan))
 
-    def _seconds_left(self) -> dict[int, float]:
-        """For each branch that the model has overloaded."""
-        flow = self._watch.model.flow
-        if flow is None:
-            return {}
-        rows = np.flatnonzero(flow.loading > 1).tolist()
-        return {row: self._guard.seconds_left(row, float(flow.loading[row])) for row in rows}
+    def _seconds_left(self) -> dict[str, float]:
+        """For each overloaded branch, but for those that were so before any outage."""
+        watch, flow = self._watch, self._anchor.flow
+        loading = watch.loading if flow is None else flow.loading
+        is_new = (loading > 1) & (watch.model.state.baseline.loading[: len(loading)] <= 1)
+        return {
+            self._grid.branches.ids[row]: self._guard.seconds_left(row, float(loading[row]))
+            for row in np.flatnonzero(is_new).tolist()
+        }
 
     def _ask(self, time: float) -> list[Effect]:
-        watch, left_s = self._watch, self._seconds_left()
         if self._is_relieved():
             self._stand_down()
             return []
-        horizon_s = max(min(left_s.values(), default=inf), self._settings.least_horizon_s)
+        model, settings = self._watch.model, self._settings
+        horizon_s = max(min(self._seconds_left().values(), default=inf), settings.least_horizon_s)
         cause = ("command", self.topology, float(time), sorted(self.frozen))
-        self.attempt = Attempt(self._voice.identify(*cause), time, watch.now)
-        horizon_s = min(horizon_s, self._settings.plan.horizon_s)
-        point, flow = watch.model.point, watch.model.flow
-        ready, start_pu = self.playbook.get(point.topology, ()), flow.voltage_pu if flow else None
-        return [PlanRequest(self.attempt.id, time, point, self.frozen, horizon_s, ready, start_pu)]
+        self.attempt = Attempt(self._voice.identify(*cause), time, self._watch.now)
+        request = PlanRequest(
+            self.attempt.id,
+            time,
+            replace(model.point, anchor_pu=self._anchor.offset_pu),
+            self.frozen,
+            min(horizon_s, settings.plan.horizon_s),
+            model.state.baseline,
+            model.state.short_mw,
+            self.playbook.get(model.point.topology, ()),
+            None if model.solved is None else model.solved.voltage_pu,
+        )
+        return [request]
 
     def _stand_down(self) -> None:
-        self.attempt, self.frozen, self.commanded = None, frozenset(), {}
-        self.displaced = {
-            element: earlier_mw
-            for element, earlier_mw in self.displaced.items()
-            if abs(self._present_mw(element) - earlier_mw) > BACK_WITHIN_MW
-            or element in self._balancers()
-        }
-        if self.displaced.keys() <= self._balancers():  # a slack only follows the others
-            self.displaced = {}
-        self._guard.unrelievable = frozenset()
-        self._voice.standing["plan_failed"] = self._voice.standing["plan_partial"] = set()
+        self.attempt, self.frozen, self._is_current = None, frozenset(), True
+        self.orders.close()
+        self._voice.standing |= {code: set() for code in _PLAN_ALERTS}
         self._watch.model.command(())
 
-    def _settle(self, attempt: Attempt, plan: Plan) -> list[Effect]:
-        watch, voice, ids = self._watch, self._voice, self._grid.branches.ids
-        left_s, waited_s = self._seconds_left(), watch.now - attempt.asked_at
-        gone = self._is_relieved()
-        if gone or waited_s >= self._settings.command_lifetime_s:
-            return self._ask(watch.now)
+    def _settle(self, attempt: Attempt) -> list[Effect]:
+        plan, waited_s = attempt.plan, self._watch.now - attempt.asked_at
+        if waited_s >= self._settings.command_lifetime_s or (plan and self._is_relieved()):
+            return self._ask(self._watch.now)
+        if plan is None:
+            if waited_s < self._settings.plan_wait_s:
+                return []
+            late = f"no plan has come in {self._settings.plan_wait_s:g} s"
+            return [*self._warn("plan_missing", attempt, self._endangered(), late)]
         attempt.settled = True
-        failed = plan.status == "failed"
-        self._guard.unrelievable = (
-            frozenset(range(len(ids)))
-            if failed
-            else frozenset(
-                row
-                for row, seconds in left_s.items()
-                if ids[row] in plan.remaining or plan.ramp_s > seconds + waited_s + _RAMP_ROUNDING_S
-            )
-        )
         effects: list[Effect] = []
-        if plan.actions and plan.status in ("cleared", "partial"):
+        if plan.status in ("cleared", "partial") and self.orders.moves_anything(plan):
             effects.append(self._command(attempt, plan))
             if plan.shed_mw > 0:
                 message = f"the command sheds {plan.shed_mw:g} MW of load"
-                effects.append(voice.alert("load_shed", attempt.time, message))
-        stranded = (
-            ([ids[row] for row in left_s] or watch.outages or [voice.grid_id]) if failed else []
-        )
-        effects += voice.edge("plan_failed", attempt.time, stranded, lambda _: plan.reason)
-        effects += voice.edge("plan_partial", attempt.time, plan.remaining, lambda _: plan.reason)
-        return effects
+                effects.append(self._voice.alert("load_shed", attempt.time, message))
+        outrun = [
+            element
+            for element, left_s in self._seconds_left().items()
+            if plan.ramp_s > left_s + waited_s + _RAMP_ROUNDING_S and element not in plan.remaining
+        ]
+        stranded = self._endangered() if plan.status == "failed" else []
+        self._voice.standing["plan_missing"] = set()
+        return [
+            *effects,
+            *self._warn("plan_failed", attempt, stranded, plan.reason),
+            *self._warn("plan_partial", attempt, list(plan.remaining), plan.reason),
+            *self._warn("plan_slow", attempt, outrun, f"the units need {plan.ramp_s:.0f} s"),
+        ]
+
+    def _endangered(self) -> list[str]:
+        return list(self._seconds_left() or self._watch.outages or [self._voice.grid_id])
+
+    def _warn(self, code: str, attempt: Attempt, elements: list[str], why: str) -> list[Alert]:
+        """Blocks stay on, so operators are told how long they have."""
+
+        def say(new: list[str]) -> str:
+            left_s = {name: s for name, s in self._seconds_left().items() if name in elements}
+            if not left_s:
+                return why
+            first = min(left_s, key=lambda name: left_s[name])
+            return f"{why}; {first} has {max(left_s[first], 0):.0f} s of its thermal budget left"
+
+        return self._voice.edge(code, attempt.time, elements, say)
 
     def _command(self, attempt: Attempt, plan: Plan) -> Command:
-        actions = (*plan.actions, *self._recalls(plan))
-        self.commanded |= {action.element: action.to_mw for action in actions}
-        attempt.followers = self._followers(plan.actions, attempt.asked_at)
+        attempt.followers = self.orders.followers(plan, attempt.asked_at)
         expires = attempt.asked_at + self._settings.command_lifetime_s
         attempt.overdue_at = max(expires, attempt.asked_at + plan.ramp_s) + self._settings.follow_s
-        self._watch.model.command(actions)
-        for action in plan.actions:
-            self.displaced.setdefault(action.element, action.from_mw)
-        self._advised = None
         command = self._voice.command(attempt.id, attempt.time, plan, expires, self._watch.outages)
-        return self._chained(replace(command, actions=actions))
+        command = self.orders.issue(command, self.frozen)
+        self._watch.model.command(command.actions)
+        self._is_current = False
+        return command
 
-    def _chained(self, command: Command) -> Command:
-        supersedes, self.last_command = self.last_command, command.id
-        return replace(command, supersedes=supersedes)
-
-    def _recalls(self, plan: Plan) -> list[Action]:
-        """The AC check had these where they are, so an earlier command must not move them on."""
-        recalls = []
-        exempt = {action.element for action in plan.actions} | self.frozen | self._balancers()
-        advised = self._advised
-        ramping = advised is not None and self._watch.now < advised.expires + advised.ramp_s
-        sent = {each.element: each.to_mw for each in advised.actions} if advised and ramping else {}
-        for element, to_mw in (sent | self.commanded).items():
-            held_mw = round(self._present_mw(element), 3)
-            if element not in exempt and element not in self._watch.outages and held_mw != to_mw:
-                recalls.append(Action(element, held_mw, held_mw))
-        return recalls
-
-    def _present_mw(self, element: str) -> float:
-        found, point = self._grid.directory.find(element), self._watch.model.point
-        return float((point.unit_mw if found.kind == "unit" else point.load_mw)[found.rows[0]])
-
-    def _balancers(self) -> set[str]:
-        flow = self._watch.model.flow
-        rows = () if flow is None else flow.network.islands.references
-        return {self._grid.units.ids[row] for row in rows}
-
-    def _followers(self, actions: tuple[Action, ...], time: float) -> dict[str, Follower]:
-        followers, balancers = {}, self._balancers()
-        for action in actions:
-            # A slack also takes the change in losses, so its output is not its set-point.
-            if action.element not in balancers:
-                found = self._grid.directory.find(action.element)
-                is_unit = found.kind == "unit"
-                ramp = float(self._grid.units.ramp_mw_per_min[found.rows[0]]) if is_unit else inf
-                move_mw = action.to_mw - action.from_mw
-                followers[action.element] = Follower(
-                    action.to_mw, move_mw, ramp if ramp < inf else None, abs(move_mw), time
-                )
-        return followers
-
-    def _follow_up(self, attempt: Attempt, time: float) -> list[Effect]:
+    def _follow_up(self, attempt: Attempt | None, time: float) -> list[Effect]:
+        if attempt is None:
+            return self._ask(time)
         verdicts = {element: follower.verdict for element, follower in attempt.followers.items()}
         if self._is_relieved():
             # Units still on their way remain expected, and need no new command.

@@ -6,9 +6,11 @@ from typing import Literal
 
 from msgspec import Struct
 
-from gridbrake.arrays import Complexes
+from gridbrake.arrays import Complexes, Floats
 from gridbrake.grid.point import OperatingPoint
 from gridbrake.outputs import Output
+from gridbrake.physics.aftermath import settle
+from gridbrake.physics.baseline import Baseline
 from gridbrake.plan import Action, Plan
 from gridbrake.redispatch.planner import Planner, never
 
@@ -29,8 +31,10 @@ class PlanRequest:
     point: OperatingPoint
     frozen: frozenset[str]
     horizon_s: float
+    baseline: Baseline
+    short_mw: Floats | None  # as in `Aftermath`
     ready: tuple[Action, ...] = ()  # from the playbook
-    start_pu: Complexes | None = None  # the voltages, where they are already solved
+    start_pu: Complexes | None = None  # the last voltages that solved
 
 
 @dataclass(frozen=True)
@@ -45,14 +49,15 @@ Effect = Output | PlanRequest | Rejection
 def run_request(
     planner: Planner, request: PlanRequest, out_of_time: Callable[[], bool] = never
 ) -> PlanResult:
-    """Never raises: the controller must hear of a failure, to release its blocks."""
+    """Never raises: the controller must hear of a failure, to raise the alarm."""
     try:
-        plan = planner.plan(
-            request.point,
+        near = planner.base if request.start_pu is None else request.start_pu
+        plan = planner.relieve(
+            settle(planner.power_flow, request.point, request.baseline, request.short_mw, near),
+            request.start_pu,
             frozen=request.frozen,
             horizon_s=request.horizon_s,
             ready=request.ready,
-            start_pu=request.start_pu,
             out_of_time=out_of_time,
         )
     except Exception as error:

@@ -50,7 +50,7 @@ class Foresight:
         if self._dispatcher.attempt is not None or self._watch.model.flow is None:
             return None
         return StudyRequest(
-            self._watch.now, self._watch.model.point, dict(self._dispatcher.displaced)
+            self._watch.now, self._watch.model.point, dict(self._dispatcher.orders.displaced)
         )
 
     def is_current(self, request: StudyRequest) -> bool:
@@ -109,4 +109,4 @@ class Foresight:
         name = self._voice.identify(purpose, request.point.topology, float(request.time))
         command = self._voice.command(name, request.time, plan, expires, self._watch.outages)
         command = replace(command, purpose=purpose, mode="armed" if armed else "advisory")
-        return [self._dispatcher.adopt(command) if armed else command]
+        return [self._dispatcher.orders.adopt(command) if armed else command]

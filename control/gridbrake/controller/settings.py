@@ -17,6 +17,7 @@ class ControllerSettings(Struct, frozen=True, kw_only=True, forbid_unknown_field
     command_lifetime_s: float = 30.0
     follow_s: float = 15.0  # a unit that makes no progress for this long does not follow
     fault_wait_s: float = 5.0  # a sign of fault that lasts longer no longer holds commands back
+    plan_wait_s: float = 5.0  # a plan that takes longer is reported as missing
     least_horizon_s: float = 30.0
     max_breaker_age_s: float = 30.0
     max_state_age_s: float = 60.0

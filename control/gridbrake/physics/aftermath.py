@@ -97,7 +97,9 @@ def after_outage(
         return settle(power_flow, point, baseline, None, earlier)
     references = earlier.network.islands.references
     unit_mw = point.unit_mw.copy()
-    unit_mw[references] = earlier.unit_mw[references]
+    # A reference's set-point says nothing of its output, unless it has just been given anew.
+    unset = references[unit_mw[references] == earlier.point.unit_mw[references]]
+    unit_mw[unset] = earlier.unit_mw[unset]
     point = replace(point, unit_mw=unit_mw)
     return settle(power_flow, point, baseline, _need_mw(earlier, network, point), earlier)
 

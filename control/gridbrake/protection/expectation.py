@@ -7,121 +7,134 @@ import numpy as np
 from gridbrake.arrays import Complexes, Floats, Indices
 from gridbrake.grid.model import Grid
 from gridbrake.grid.point import OperatingPoint
+from gridbrake.physics.aftermath import Aftermath, after_outage, settle
+from gridbrake.physics.baseline import Baseline
 from gridbrake.physics.flow import Flow
 from gridbrake.physics.powerflow import PowerFlow
 from gridbrake.plan import Action
 
+_LOSS_ERROR = 0.002  # of the demand: how far the model's losses may be from an estimator's
+
 
 class Expectation:
-    """The model's flow, and the flows that the grid may be on its way to.
+    """The model's flow once governors have acted, and the flows that the grid may pass through.
 
-    Governors share a lost injection that the model gives to the slack, and units move towards a
-    command before any state estimate says so. Anything between `flow` and one of those is expected.
+    Governors take seconds, and units move towards a command before any state estimate says so.
+    Anything on the straight way between two such flows is expected.
     """
 
     def __init__(self, grid: Grid, *, reactive_limits: bool) -> None:
         self._grid = grid
         self._power_flow = PowerFlow(grid, reactive_limits=reactive_limits)
-        self.point = grid.point
-        self.flow = self._power_flow.solve_survivors(grid.point)
+        self.solved = self._power_flow.solve_survivors(grid.point)  # the last that had a solution
+        self.in_file = Baseline.of(grid, self.solved)
         self.rise = np.zeros(len(grid.branches))  # loading that switching has added
-        self._solved = self.flow  # the last flow that had a solution
-        self.imbalance_mw = 0.0
         self._actions: tuple[Action, ...] = ()
         self.bias_pu = np.zeros((2, len(grid.branches)), complex)  # measured less modelled power
-        self._solve_others()
+        self.resume(grid.point, self.in_file, None)
 
-    def inject(self, point: OperatingPoint) -> None:
-        """Take new generation and demand in the same topology."""
-        if not np.array_equal(point.unit_mw, self.point.unit_mw):
-            self.imbalance_mw = 0.0
-        self._solve(point)
-        self._solve_others()
+    @property
+    def point(self) -> OperatingPoint:
+        return self.state.point
 
-    def resume(self, point: OperatingPoint, imbalance_mw: float) -> None:
-        self.imbalance_mw = imbalance_mw
-        self._solve(point)
-        self._solve_others()
+    @property
+    def flow(self) -> Flow | None:
+        return self.state.flow
+
+    def resume(self, point: OperatingPoint, baseline: Baseline, need_mw: Floats | None) -> None:
+        self._take(settle(self._power_flow, point, baseline, need_mw, self.solved))
+
+    def inject(self, point: OperatingPoint, *, is_first: bool) -> None:
+        """Take new generation and demand in the same topology.
+
+        What the first estimate shows outside a limit is taken to have been so all along.
+        """
+        old = self.state
+        state = settle(self._power_flow, point, old.baseline, None, self.solved)
+        names_units = not np.array_equal(point.unit_mw, old.point.unit_mw)
+        if old.is_shared and not (names_units and _is_balanced(state)):
+            need_mw = old.short_mw if state.has_collapsed else np.zeros(len(point.unit_mw))
+            state = settle(
+                self._power_flow, point, old.baseline, need_mw, state.flow or self.solved
+            )
+        if state.flow is not None:
+            now = Baseline.of(self._grid, state.flow)
+            unit_mw = old.baseline.unit_mw if state.is_shared else now.unit_mw
+            loading = np.where(old.baseline.loading > 1, now.loading, now.loading.clip(max=1))
+            kept = Baseline(unit_mw, old.baseline.vm_pu, loading)
+            state = replace(state, baseline=now if is_first else kept)
+        self._take(state)
 
     def switch(self, point: OperatingPoint) -> None:
-        before = self._solved
-        self._solve(point)
-        if before is None or self.flow is None:
-            return
-        if _injections_differ(before, self.flow) and (slack := _main_slack(self.flow)) is not None:
-            self.imbalance_mw += float(self.flow.unit_mw[slack] - before.unit_mw[slack])
-        earlier = self._highest_loading(before)
-        self._solve_others()
-        self.rise += self._highest_loading(self.flow) - earlier
+        old, earlier, was_solved = self.state, self.highest_loading, self.solved is not None
+        baseline = old.baseline
+        if not old.is_shared and old.flow is not None:
+            baseline = replace(baseline, unit_mw=Baseline.of(self._grid, old.flow).unit_mw)
+        self._take(
+            after_outage(self._power_flow, self.solved, point, baseline, shared=old.is_shared)
+        )
+        if was_solved and self.flow is not None:
+            self.rise += (self.highest_loading - earlier)[: len(self.rise)]
 
     def command(self, actions: tuple[Action, ...]) -> None:
         self._actions = actions
-        self._solve_others()
+        self._find_ways()
 
     def distance_pu(self, power_pu: Complexes, rows: Indices) -> Floats:
         """How far each end's complex power is from anything expected."""
         if self.flow is None:
             return np.full(power_pu.shape, np.inf)
-        start = self.flow.power_pu[:, rows]
-        offset = power_pu - start
-        distance = np.abs(offset)
-        for other in self._others:
-            way = other.power_pu[:, rows] - start
+        distance = np.abs(power_pu - self.flow.power_pu[:, rows])
+        for start, end in self._ways:
+            offset = power_pu - start.power_pu[:, rows]
+            way = end.power_pu[:, rows] - start.power_pu[:, rows]
             share = (offset * way.conj()).real / (np.abs(way) ** 2 + 1e-18)
             distance = np.minimum(distance, np.abs(offset - share.clip(0, 1) * way))
         return distance
 
-    def _highest_loading(self, flow: Flow) -> Floats:
-        return np.asarray(np.max([each.loading for each in (flow, *self._others)], axis=0))
+    def _take(self, state: Aftermath) -> None:
+        self.state, self.solved = state, state.flow or self.solved
+        self._find_ways()
 
-    def _solve(self, point: OperatingPoint) -> None:
-        self.point = point
-        self.flow = self._power_flow.solve_survivors(point, self._solved)
-        if self.flow is None and self._solved is not None:
-            self.flow = self._power_flow.solve_survivors(point)
-        self._solved = self.flow or self._solved
-
-    def _solve_others(self) -> None:
-        self._others: list[Flow] = []
-        if self.flow is None:
+    def _find_ways(self) -> None:
+        self._ways: list[tuple[Flow, Flow]] = []
+        self.commanded: Flow | None = None
+        if (flow := self.flow) is None:
             self.most_current_pu = self.least_vm_pu = np.zeros(self.bias_pu.shape)
+            loading = np.zeros(len(self._grid.limited_ids))
+            self.highest_loading = loading if self.solved is None else self.solved.every_loading
             return
-        for point in (self._shared(self.flow), self._commanded(self.flow.point)):
-            if point is not None and (flow := self._power_flow.solve(point, self.flow)):
-                self._others.append(flow)
-        flows = [self.flow, *self._others]
-        self.most_current_pu = np.abs([flow.current_pu for flow in flows]).max(axis=0)
-        self.least_vm_pu = np.abs([flow.end_voltage_pu for flow in flows]).min(axis=0)
+        state, solve = self.state, self._power_flow.solve
+        if state.is_shared and not state.island_short_mw.any():
+            ungoverned = replace(flow.point, unit_mw=state.baseline.unit_mw)
+            self._add_way(solve(ungoverned, flow), flow)
+        if self._actions:
+            demand = replace(state.point, unit_closed=flow.point.unit_closed)
+            target = self._grid.commanded(demand, self._actions)
+            self.commanded = solve(target, flow)
+            self._add_way(flow, self.commanded)
+            if not np.array_equal(target.load_mw, demand.load_mw):
+                # Load is shed at once, and governors answer before any unit has ramped.
+                shed = replace(target, unit_mw=demand.unit_mw)
+                midway = after_outage(self._power_flow, flow, shed, state.baseline).flow
+                self._add_way(flow, midway)
+                self._add_way(midway, self.commanded)
+        flows = {flow, *(each for way in self._ways for each in way)}
+        self.most_current_pu = np.abs([each.current_pu for each in flows]).max(axis=0)
+        self.least_vm_pu = np.abs([each.end_voltage_pu for each in flows]).min(axis=0)
+        self.highest_loading = np.max([each.every_loading for each in flows], axis=0)
 
-    def _shared(self, flow: Flow) -> OperatingPoint | None:
-        """Equal droop: each running unit takes a share in proportion to its size."""
-        if abs(self.imbalance_mw) < 1e-3 or (slack := _main_slack(flow)) is None:
-            return None
-        units, islands = self._grid.units, flow.network.islands
-        island = islands.of_bus[units.bus]
-        size_mw = np.where(np.isfinite(units.max_mw), units.max_mw, flow.unit_mw).clip(1e-6)
-        size_mw *= islands.unit_live & units.movable & (island == island[slack])
-        if not size_mw.any():
-            return None
-        share_mw = self.imbalance_mw * size_mw / size_mw.sum()
-        return replace(flow.point, unit_mw=flow.point.unit_mw + share_mw)
-
-    def _commanded(self, point: OperatingPoint) -> OperatingPoint | None:
-        return self._grid.commanded(point, self._actions) if self._actions else None
-
-
-def _injections_differ(before: Flow, after: Flow) -> bool:
-    old, new = before.network.islands, after.network.islands
-    return not (
-        np.array_equal(old.unit_live, new.unit_live)
-        and np.array_equal(old.load_live, new.load_live)
-        and np.array_equal(old.slacks, new.slacks)
-    )
+    def _add_way(self, start: Flow | None, end: Flow | None) -> None:
+        if start is not None and end is not None:
+            self._ways.append((start, end))
 
 
-def _main_slack(flow: Flow) -> int | None:
-    islands = flow.network.islands
-    if not len(islands.slacks):
-        return None
-    labels = islands.of_bus[flow.grid.units.bus[islands.slacks]]
-    return int(islands.slacks[np.bincount(islands.of_bus)[labels].argmax()])
+def _is_balanced(state: Aftermath) -> bool:
+    """Whether each slack is within its range, as far as the model's losses can tell."""
+    if state.has_collapsed:
+        return False
+    slacks = state.islands.slacks
+    output_mw, range_mw = state.output_mw[slacks], state.baseline.output_range_mw(state.grid)
+    beyond_mw = np.abs(output_mw - output_mw.clip(*range_mw[:, slacks]))
+    beyond_mw *= state.serves_demand[state.grid.units.bus[slacks]]
+    return bool((beyond_mw <= _LOSS_ERROR * state.point.load_mw.clip(0).sum()).all())

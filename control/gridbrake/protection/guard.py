@@ -32,7 +32,6 @@ class Guard:
     def __init__(self, watch: Watch) -> None:
         self._watch, self._settings = watch, watch.settings
         self.leases: dict[int, Lease] = {}
-        self.unrelievable: frozenset[int] = frozenset()
 
     @property
     def blocked(self) -> list[int]:
@@ -127,8 +126,6 @@ class Guard:
             return Finding.UNEXPLAINED, "the model's power flow has no solution"
         if self.seconds_left(row, float(watch.loading[row])) <= 0:
             return Finding.HOT, "the conductor's thermal budget is spent"
-        if row in self.unrelievable:
-            return Finding.NO_RELIEF, "no plan can relieve it in time"
         if not watch.outages or watch.model.rise[row] < self._settings.least_rise_percent / 100:
             return Finding.UNEXPLAINED, "no known outage raised its flow"
         return None

@@ -19,7 +19,6 @@ class Finding(StrEnum):
     FAULT = "fault"
     BLIND = "blind"
     UNEXPLAINED = "unexplained"
-    NO_RELIEF = "no_relief"
     HOT = "hot"
     RELIEVED = "relieved"
     LAPSED = "lapsed"
@@ -27,7 +26,7 @@ class Finding(StrEnum):
 
 
 Deed = Literal["block", "renew", "release"]
-_DOUBTS = (Finding.FAULT, Finding.BLIND, Finding.UNEXPLAINED, Finding.NO_RELIEF)
+_DOUBTS = (Finding.FAULT, Finding.BLIND, Finding.UNEXPLAINED)
 _ENDINGS = (*_DOUBTS, Finding.RELIEVED, Finding.LAPSED, Finding.STOPPED)
 
 # A finding that is not listed for a phase changes nothing.

@@ -27,6 +27,7 @@ class Watch:
         self.now = -np.inf  # the latest event time
         self.frame_time = -np.inf
         self.switched_at = -np.inf
+        self.is_estimated = False  # whether any state has come
         self.outages: tuple[str, ...] = ()  # closed in the file, or since, and now open
         self.loading = np.zeros(len(grid.branches))  # measured where fresh, else the model's
         self.least_current_pu = np.full(len(grid.branches), np.inf)  # since the last switching
@@ -42,11 +43,10 @@ class Watch:
         """Whether the last switching came after a fault, which sets machines swinging harder."""
         return self.now < self.faults.steps.cleared_at + self.settings.swing_s
 
-    def resume(
-        self, point: OperatingPoint, time: float, switched_at: float, imbalance_mw: float
-    ) -> None:
-        self.model.resume(point, imbalance_mw)
-        self.now, self.switched_at, self.outages = time, switched_at, self._outages(point)
+    def resume(self, time: float, switched_at: float) -> None:
+        """Once the model and the topology have been restored."""
+        self.now, self.switched_at = time, switched_at
+        self.outages = self._outages(self.model.point)
         self.measure()
         self.heat = self.loading.clip(max=1.0) ** 2
 
@@ -89,9 +89,10 @@ class Watch:
                 self.model.bias_pu[:] = 0
         # A state that loses a unit or load has no meaning in the topology before that loss.
         if injections is not None and changed <= {"branch"}:
-            self.model.inject(injections)
+            self.model.inject(injections, is_first=not (self.is_estimated or self.outages))
             if is_first and self.model.flow is not None:
                 self.heat = self.model.flow.loading.clip(max=1.0) ** 2
+        self.is_estimated |= injections is not None
         if changed:
             self._switch(new, time)
 

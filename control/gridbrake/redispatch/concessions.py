@@ -41,7 +41,7 @@ def best_plan(
     if not verdict.cleared or problem.out_of_time():
         return held, verdict
     if first is not None:
-        whole = _by_shedding(solver, levers, first, band_is_firm, verdict)
+        whole = _by_shedding(solver, levers, first, band_is_firm)
         if whole[1].cleared:
             return whole
     return _cure_some(solver, problem, held, verdict, standing)
@@ -64,15 +64,11 @@ def _best_effort(solver: highspy.Highs, problem: Problem, band_is_firm: bool) ->
 
 
 def _by_shedding(
-    solver: highspy.Highs,
-    levers: Levers,
-    first: Verdict,
-    band_is_firm: bool,
-    start: Verdict | None = None,
+    solver: highspy.Highs, levers: Levers, first: Verdict, band_is_firm: bool
 ) -> Solution:
     def attempt(problem: Problem) -> Solution:
-        known = [judge(problem, each.flow) for each in (first, start) if each]
-        return problem, with_shedding(solver, replace(levers, problem=problem), *known)
+        known = judge(problem, first.flow)
+        return problem, with_shedding(solver, replace(levers, problem=problem), known)
 
     if band_is_firm:
         problem, verdict = attempt(levers.problem)

@@ -18,7 +18,7 @@ log = logging.getLogger(__name__)
 
 
 class Stored(msgspec.Struct, frozen=True, kw_only=True):
-    format: Literal[1]
+    format: Literal[1, 2]
     next_offset: int  # in the grid's partition of the events topic
     controller: Checkpoint | None  # None before the grid's first event
 
@@ -34,7 +34,7 @@ def checkpoint_key(instance: str, grid_id: str) -> bytes:
 def decode_stored(raw: bytes, place: str) -> Stored | None:
     """None if it is damaged. A newer release's must not be passed over and overwritten."""
     try:
-        if (version := msgspec.json.decode(raw, type=_Version).format) > 1:
+        if (version := msgspec.json.decode(raw, type=_Version).format) > 2:
             raise InputError(f"{place}: format {version} needs a newer Gridbrake")
         return msgspec.json.decode(raw, type=Stored)
     except msgspec.MsgspecError as error:

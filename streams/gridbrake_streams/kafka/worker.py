@@ -160,7 +160,7 @@ class Worker:
         offset = self._positions.of_grid(grid_id)
         if offset == self._saved.get(grid_id) and not station.has_news:
             return
-        stored = Stored(format=1, next_offset=offset, controller=await station.checkpoint())
+        stored = Stored(format=2, next_offset=offset, controller=await station.checkpoint())
         raw = msgspec.json.encode(stored)
         # A checkpoint says that its commands were sent, so they must reach the broker before it.
         await self._service.publisher.drain()

@@ -9,8 +9,8 @@ from gridbrake_streams.reports.spreadsheet import as_csv
 from gridbrake_streams.reports.text import columns, describe, printable
 
 VERDICTS = {
-    "secure": "no branch is overloaded, so there is nothing to do",
-    "cleared": "an AC power flow confirms that the plan removes every overload",
+    "secure": "no limit is broken, so there is nothing to do",
+    "cleared": "an AC power flow confirms that the plan keeps every limit",
     "partial": "this is the best relief that an AC power flow confirms",
     "failed": "no plan could be verified",
 }
@@ -28,7 +28,11 @@ def plan_table(grid: Grid, title: str, plan: Plan, solve_ms: float) -> str:
     ]
     if plan.reason:
         heading.append(f"Reason: {printable(plan.reason)}")
-    tables = ((overload_rows(grid, plan), "<>><"), (action_rows(grid, plan), "<>>><"))
+    tables = (
+        (overload_rows(grid, plan), "<>><"),
+        (voltage_rows(grid, plan), "<>><"),
+        (action_rows(grid, plan), "<>>><"),
+    )
     totals = columns([*total_rows(plan), ("Solved in", f"{solve_ms:,.1f} ms")], "<<")
     parts = [heading, *(columns(rows, align) for rows, align in tables if rows[1:]), totals]
     parts.append([f"Note: {printable(note)}" for note in plan.notes])
@@ -46,11 +50,30 @@ def overload_rows(grid: Grid, plan: Plan | Command) -> list[tuple[str, ...]]:
             describe(grid, overload.element),
             f"{overload.before_percent:.1f}%",
             f"{overload.after_percent:.1f}%",
-            "still overloaded" if overload.element in plan.remaining else "",
+            _still(overload.element, plan, "overloaded"),
         )
         for overload in plan.overloads
     ]
     return [("Overloaded branch", "Before", "After", ""), *rows]
+
+
+def voltage_rows(grid: Grid, plan: Plan | Command) -> list[tuple[str, ...]]:
+    rows = [
+        (
+            describe(grid, each.element),
+            f"{each.before_pu:.3f} pu",
+            f"{each.after_pu:.3f} pu",
+            _still(each.element, plan, "outside"),
+        )
+        for each in plan.voltages
+    ]
+    return [("Bus outside its limits", "Before", "After", ""), *rows]
+
+
+def _still(element: str, plan: Plan | Command, state: str) -> str:
+    if element in plan.standing:
+        return f"{state} before the outage too"
+    return f"still {state}" if element in plan.remaining else ""
 
 
 def action_rows(grid: Grid, plan: Plan | Command) -> list[tuple[str, ...]]:
@@ -60,7 +83,9 @@ def action_rows(grid: Grid, plan: Plan | Command) -> list[tuple[str, ...]]:
             f"{action.from_mw:.2f}",
             f"{action.to_mw:.2f}",
             f"{action.to_mw - action.from_mw:+.2f}",
-            "shed" if grid.directory.find(action.element).kind == "load" else "",
+            "tripped"
+            if action.element in plan.tripped
+            else "shed" * (grid.directory.find(action.element).kind == "load"),
         )
         for action in plan.actions
     ]

@@ -82,5 +82,5 @@ class PlanQueue:
         job = partial(run_request, request=request)
         try:
             return self._host.run(self._grid_id, job, lambda: overdue() or self._is_superseded())
-        except RuntimeError as error:  # the controller must hear of it, to release its blocks
+        except RuntimeError as error:  # the controller must hear of it, to raise the alarm
             return PlanResult(request, Plan(status="failed", reason=str(error)))

@@ -5,8 +5,10 @@ from typing import Literal
 import numpy as np
 from msgspec import Struct
 
+from gridbrake.arrays import Complexes
 from gridbrake.controller import PlanResult
 from gridbrake.controller.checkpoint import changes_from_file
+from gridbrake.controller.saved_baseline import SavedBaseline
 from gridbrake.events import Breaker, Event
 from gridbrake.grid.model import Grid
 from gridbrake.plan import Plan
@@ -22,6 +24,9 @@ class Trace(Struct, frozen=True, kw_only=True):
     frozen: list[str]
     horizon_s: float
     plan: Plan
+    baseline: SavedBaseline | None = None  # how the grid stood before the outage
+    # Measured less modelled power: MW and Mvar at the from end, then at the to end.
+    anchors: dict[str, list[float]] = {}
 
 
 def trace_of(result: PlanResult, grid: Grid, grid_id: str, settings: PlanSettings) -> Trace:
@@ -43,4 +48,14 @@ def trace_of(result: PlanResult, grid: Grid, grid_id: str, settings: PlanSetting
         frozen=sorted(request.frozen),
         horizon_s=request.horizon_s,
         plan=result.plan,
+        baseline=SavedBaseline.of(grid, request.baseline, request.short_mw, settings),
+        anchors=_anchors(grid, request.point.anchor_pu),
     )
+
+
+def _anchors(grid: Grid, anchor_pu: Complexes | None) -> dict[str, list[float]]:
+    if anchor_pu is None:
+        return {}
+    by_branch = np.ascontiguousarray(anchor_pu.T * grid.base_mva).view(float)
+    rows = np.flatnonzero(by_branch.any(axis=1))
+    return {grid.branches.ids[row]: by_branch[row].tolist() for row in rows}

@@ -32,7 +32,7 @@ class Dispatch:
 
     def obey(self, command: Command, time: float) -> bool:
         """Start following, unless the command names an element that the plant lacks."""
-        plant, tripped = self._plant, getattr(command, "tripped", ())
+        plant, tripped = self._plant, command.tripped
         try:
             set_mw = {a.element: plant.scheduled_mw(a.element) for a in command.actions}
             self._to_trip += [unit for unit in tripped if plant.is_closed(unit)]

@@ -1,26 +1,37 @@
 """Writing a plan's set-points into a pandapower network."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 from gridbrake.errors import InputError
-from gridbrake.plan import Action
+from gridbrake.plan import Action, Plan
 
 _SAME_MW = 0.001
 
 
-def write_set_points(net: Any, actions: Iterable[Action]) -> None:
-    changes = [change for action in actions for change in _changes(net, action)]
+def write_set_points(net: Any, plan: Plan) -> None:
+    changes = [change for action in plan.actions for change in _changes(net, action)]
+    changes += [(*_locate(net, unit), "in_service", False) for unit in plan.tripped]
+    # pandapower leaves an island dark unless a unit in it is marked as its slack.
+    changes += [(*_locate(net, unit), "slack", True) for unit in plan.slacks]
     for table, index, column, value in changes:
         net[table].at[index, column] = value
 
 
-def _changes(net: Any, action: Action) -> Iterator[tuple[str, int, str, float]]:
-    table, _, number = action.element.partition(":")
-    place = f"{net.name or 'network'}: {action.element}"
+def _locate(net: Any, element: str) -> tuple[str, int]:
+    table, _, number = element.partition(":")
     is_known = table in ("ext_grid", "gen", "sgen", "load") and number.isdigit()
-    if not is_known or (index := int(number)) not in net[table].index:
-        raise InputError(f"{place}: is no unit or load of this net that takes a set-point")
+    if not is_known or int(number) not in net[table].index:
+        raise InputError(
+            f"{net.name or 'network'}: {element}: is no unit or load of this net "
+            "that takes a set-point"
+        )
+    return table, int(number)
+
+
+def _changes(net: Any, action: Action) -> Iterator[tuple[str, int, str, float]]:
+    table, index = _locate(net, action.element)
+    place = f"{net.name or 'network'}: {action.element}"
     row = net[table].loc[index]
     if table == "ext_grid" or (table == "gen" and row.slack):
         return  # the power flow gives it the balance

@@ -25,13 +25,11 @@ def cheapest(solver: highspy.Highs, levers: Levers, start: Verdict | None = None
     return first if first.cleared else with_shedding(solver, levers, first)
 
 
-def with_shedding(
-    solver: highspy.Highs, levers: Levers, first: Verdict, start: Verdict | None = None
-) -> Verdict:
+def with_shedding(solver: highspy.Highs, levers: Levers, first: Verdict) -> Verdict:
     """`first` is as far as the units alone came."""
     problem = levers.problem
     at_rating = Watch(problem, margin=False)
-    best = _class_by_class(solver, levers, at_rating, start or do_nothing(problem))
+    best = _class_by_class(solver, levers, at_rating)
     if not best.cleared:
         return Search(solver, levers, at_rating, _TO_CLEAR).best_of(best, first)
     if problem.settings.target_percent == 100:
@@ -77,7 +75,7 @@ def relief(solver: highspy.Highs, problem: Problem, tried: Verdict) -> Verdict:
     return judge(problem, best.flow)
 
 
-def _class_by_class(solver: highspy.Highs, levers: Levers, watch: Watch, start: Verdict) -> Verdict:
+def _class_by_class(solver: highspy.Highs, levers: Levers, watch: Watch) -> Verdict:
     """With no load to shed, the units get a search that does not give up."""
     classes = np.unique(levers.priority[levers.sheds]).tolist() or [0]
 
@@ -87,7 +85,7 @@ def _class_by_class(solver: highspy.Highs, levers: Levers, watch: Watch, start: 
     def search(priority: float, start: Verdict) -> Verdict:
         return Search(solver, _up_to_class(levers, priority), watch, _TO_CLEAR).improve(start)
 
-    best = start
+    best = start = do_nothing(levers.problem)
     for priority in classes[classes.index(highest_class(start)) :]:
         if (best := search(priority, start)).cleared:
             break

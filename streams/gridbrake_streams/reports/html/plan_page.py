@@ -1,23 +1,36 @@
 """The page of `solve` and of `screen --secure`."""
 
+from dataclasses import replace
+
 from gridbrake.grid.model import Grid
 from gridbrake.grid.point import OperatingPoint
 from gridbrake.outputs import Command
+from gridbrake.physics.aftermath import after_outage
 from gridbrake.plan import Plan
 from gridbrake.redispatch.planner import Planner
 from gridbrake_streams.reports.html.markup import Child, bullets, figures, page, section, table
 from gridbrake_streams.reports.html.network import Panel, network_figure
-from gridbrake_streams.reports.plan_table import VERDICTS, action_rows, overload_rows, total_rows
+from gridbrake_streams.reports.plan_table import (
+    VERDICTS,
+    action_rows,
+    overload_rows,
+    total_rows,
+    voltage_rows,
+)
 
 
 def plan_page(planner: Planner, point: OperatingPoint, title: str, plan: Plan) -> bytes:
     grid, panels = planner.grid, []
-    if before := planner.solve(point):
+    left = after_outage(planner.power_flow, planner.base, point)
+    if before := left.flow:
         caption = "Before the plan" if plan.actions else "As it stands"
         panels.append(Panel(caption, before.loading, point.branch_closed))
-        commanded = grid.commanded(point, plan.actions)
-        if plan.actions and (after := planner.solve(commanded, before.voltage_pu)):
-            panels.append(Panel("After the plan", after.loading, point.branch_closed, plan.actions))
+    outputs_mw = left.baseline.unit_mw if left.is_shared else point.unit_mw
+    commanded = grid.commanded(replace(point, unit_mw=outputs_mw), plan.actions)
+    for unit in plan.tripped:
+        commanded = grid.switched(commanded, unit, closed=False)
+    if plan.actions and (after := planner.solve(commanded)):
+        panels.append(Panel("After the plan", after.loading, point.branch_closed, plan.actions))
     return page(
         title,
         f"{plan.status.capitalize()}: {VERDICTS[plan.status]}.",
@@ -34,6 +47,7 @@ def plan_tables(grid: Grid, plan: Plan | Command) -> list[Child]:
     priced = [(*row, cost) for row, cost in zip([header, *moves], ["Cost", *costs], strict=True)]
     return [
         table(overload_rows(grid, plan), "<>><"),
+        table(voltage_rows(grid, plan), "<>><"),
         table(priced, "<>>><>"),
         bullets([text for text in (plan.reason, *plan.notes) if text]),
     ]
