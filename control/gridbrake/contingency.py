@@ -4,6 +4,8 @@ from typing import Literal
 
 from msgspec import Struct
 
+_PERCENT_PER_PU = 1000.0  # 0.01 pu beyond a voltage limit ranks with an overload of 10%
+
 
 class Violation(Struct, frozen=True):
     """Loadings are shares of the normal rating."""
@@ -14,7 +16,18 @@ class Violation(Struct, frozen=True):
     limit_percent: float
 
 
+class VoltageViolation(Struct, frozen=True):
+    """A bus before and after the outage, and the limit that it passes."""
+
+    element: str
+    before_pu: float
+    after_pu: float
+    limit_pu: float
+
+
 class Contingency(Struct, frozen=True, kw_only=True):
+    """The status `overload` stands for any broken limit, and the last five fields say which."""
+
     outage: str
     status: Literal["secure", "overload", "islanding", "diverged"]
     margin_percent: float | None = None  # 1 − flow ÷ emergency limit, on the worst that it raises
@@ -24,12 +37,27 @@ class Contingency(Struct, frozen=True, kw_only=True):
     splits: bool = False
     dead_load_mw: float = 0.0
     overloads: tuple[Violation, ...] = ()
+    voltages: tuple[VoltageViolation, ...] = ()  # the worst first
+    # Of the islands that serve demand:
+    short_mw: float = 0.0  # what governors cannot make up
+    surplus_mw: float = 0.0  # what they cannot take off
+    collapsed_mw: float = 0.0  # the demand of those that split off and have no solution
 
     @property
     def is_harmful(self) -> bool:
         return self.status in ("overload", "diverged")
 
     @property
-    def rank(self) -> tuple[bool, float, float, str]:
+    def rank(self) -> tuple[bool, float, bool, float, float, str]:
+        """No solution, then load at stake, then the limit passed furthest, then the margin."""
         margin = 1e9 if self.margin_percent is None else self.margin_percent
-        return self.status != "diverged", margin, -self.dead_load_mw, self.outage
+        for worst in self.voltages[:1]:
+            margin = min(margin, -_PERCENT_PER_PU * abs(worst.after_pu - worst.limit_pu))
+        return (
+            self.status != "diverged",
+            -(self.short_mw + self.collapsed_mw),
+            not self.is_harmful,
+            margin,
+            -self.dead_load_mw,
+            self.outage,
+        )

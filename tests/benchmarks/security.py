@@ -77,10 +77,12 @@ def playbook():
         for drift in (0.005, 0.02, 0.05):
             hits_ms, fresh_ms = [], []
             for outage in outages * (60 // len(outages)):
-                point = outage.applied(_drifted(grid.point, drift, random))
+                earlier = planner.solve(_drifted(grid.point, drift, random))
+                point = outage.applied(earlier.point)
                 start_pu = planner.solve(point).voltage_pu  # as the controller hands them over
                 plans = [
-                    _timed(planner, point, start_pu, ready) for ready in (book[point.topology], ())
+                    _timed(planner, point, earlier, start_pu, ready)
+                    for ready in (book[point.topology], ())
                 ]
                 if plans[1][0].status != "secure":
                     hits_ms += [plans[0][1]] * (FROM_PLAYBOOK in plans[0][0].notes)
@@ -98,10 +100,10 @@ def _drifted(point, drift, random):
     return replace(point, unit_mw=point.unit_mw * total, **loads)
 
 
-def _timed(planner, point, start_pu, ready):
+def _timed(planner, point, earlier, start_pu, ready):
     planner.reset()
     began = time.perf_counter()
-    plan = planner.plan(point, ready=ready, start_pu=start_pu)
+    plan = planner.plan(point, earlier=earlier, ready=ready, start_pu=start_pu)
     return plan, 1e3 * (time.perf_counter() - began)
 
 

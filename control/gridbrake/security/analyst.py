@@ -101,10 +101,14 @@ class Analyst:
             return None
         outages = {outage.id: outage for outage in self.outages(flow)}
         contingencies = self.screen(flow, list(outages.values()), out_of_time=out_of_time)
-        harmful = [
-            outages[each.outage] for each in contingencies if (each.loading_percent or 0) > 100
+        wanting = [
+            each
+            for each in contingencies
+            if each.status == "overload" or (each.loading_percent or 0) > 100
         ]
-        playbook = self.playbook(point, harmful, out_of_time)
+        # These mostly need shedding, so they must not take the places of plans that can be kept.
+        wanting.sort(key=lambda each: each.short_mw + each.collapsed_mw > 0)
+        playbook = self.playbook(point, [outages[each.outage] for each in wanting], out_of_time)
         back = None
         if displaced and not (flow.every_loading > 1).any():
             problem = pose(self._power_flow, self.planner.settings, flow, frozenset(), never)
@@ -119,15 +123,16 @@ class Analyst:
         self, point: OperatingPoint, outages: Sequence[Outage], out_of_time: Callable[[], bool]
     ) -> Playbook:
         """Plans that shed are left out: only the live state can say how much load must go."""
-        plans = {}
+        plans, earlier = {}, self.planner.solve(point)
         for outage in outages[: self._settings.playbook_size]:
             if out_of_time():
                 break
             after = outage.applied(point)
-            plan = self.planner.plan(after, out_of_time=out_of_time)
+            plan = self.planner.plan(after, earlier=earlier, out_of_time=out_of_time)
             if plan.status == "cleared" and not plan.shed_mw:
                 plans[after.topology] = plan.actions
         return plans
 
     def _screen(self, flow: Flow) -> Screen:
-        return Screen(self._power_flow, flow, self._settings.emergency_percent)
+        percent = self._settings.emergency_percent
+        return Screen(self._power_flow, flow, percent, self.planner.settings)

@@ -40,6 +40,10 @@ class Limits:
         self._admittance = csr_array(
             (terms, (np.tile(np.arange(len(ends)), 2), buses)), shape=(len(ends), len(grid.buses))
         )
+        anchor_pu = flow.point.anchor_pu
+        self._anchor_pu = (
+            None if anchor_pu is None else (anchor_pu * network.islands.branch_live).take(ends)
+        )
         self._place = np.full(count, -1)
         self._place[rated] = np.arange(len(rated))
 
@@ -47,6 +51,9 @@ class Limits:
         """At these voltages, with these branches carrying nothing."""
         grid, rated = self._grid, self._rated
         current = np.asarray(self._admittance @ voltage_pu)
+        if self._anchor_pu is not None:
+            near_pu = voltage_pu.take(self._near)
+            current += (self._anchor_pu / np.where(near_pu == 0, 1, near_pu)).conj()
         if grid.limit == "mw" or len(grid.interfaces):
             active = (voltage_pu.take(self._near) * current.conj()).real
         size = np.abs(active if grid.limit == "mw" else current)[: 2 * rated]

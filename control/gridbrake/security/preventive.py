@@ -1,7 +1,7 @@
 """The cheapest dispatch that survives a list of outages (after Wang and others).
 
-Each round screens, takes the critical pairs of outage and branch with their post-outage
-sensitivities, solves one LP and checks it in AC. A pair that is still over has its target lowered.
+Each round screens, takes the critical pairs of outage and branch or bus with their sensitivities
+after it, solves one LP and checks it in AC. A pair that is still over has its target lowered.
 """
 
 from collections.abc import Callable, Sequence
@@ -66,7 +66,7 @@ class Preventive:
         best = self._descend(cluster(levers, np.concatenate(by_mw), np.inf), start)
         if best.unsecured or not best.verdict.cleared:
             # A cluster may be too blunt for a pair that came later, so none is named on its word.
-            self._pairs.given_up.clear()
+            self._pairs.start_afresh()
             best = self._descend(levers, best)
         return best
 
@@ -82,8 +82,8 @@ class Preventive:
             over_mw = max(pairs.most_over_mw(), float((centre.sizes - watch.allowed).max()))
             reach_mw = max(radius_mw, _REACH * over_mw)
             model = LinearModel(self._solver, levers, watch, prices, verdict.flow, centre, reach_mw)
-            rows = levers.effect(pairs.by_injection())
-            model.add_outside_rows(rows, pairs.room_mw() + rows @ pull_mw, prices[1] / 2)
+            rows = pairs.effect(levers)
+            model.add_outside_rows(*pairs.bounds(rows, pull_mw), prices[1] / 2)
             model.begin(watched)
             try:
                 proposal = model.propose().pull_mw
@@ -125,15 +125,16 @@ class Preventive:
         return None
 
     def _screen_all(self, verdict: Verdict) -> Secured | None:
-        screen = Screen(self._problem.power_flow, verdict.flow, self._emergency_percent)
+        problem = self._problem
+        screen = Screen(problem.power_flow, verdict.flow, self._emergency_percent, problem.settings)
         unsecured, critical = [], []
         for done, outcome in enumerate(screen.run(self._outages), 1):
-            if self._problem.out_of_time():
+            if problem.out_of_time():
                 return None
             self._progress(done, len(self._outages))
-            if outcome.loading is None or (outcome.loading > screen.limits.threshold).any():
+            if outcome.is_harmful:
                 unsecured.append(outcome.outage.id)
-            critical += self._pairs.critical(screen.limits, outcome)
+            critical += self._pairs.critical(screen, outcome)
         self._pairs.adopt(critical)
         return Secured(verdict, tuple(sorted(unsecured)))
 

@@ -1,36 +1,38 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from gridbrake.grid.bridges import Bridges
 from gridbrake.grid.islands import find_islands
 from gridbrake.grid.load import load_grid
+from gridbrake.physics.aftermath import after_outage
 from gridbrake.physics.powerflow import PowerFlow
 from gridbrake.redispatch.settings import PlanSettings
 from gridbrake.security.analyst import Analyst
 from gridbrake.security.outages import listed_outages
 from gridbrake.security.settings import SecuritySettings
-from tests.grids import case, tripped
+from tests.grids import case, edited, tripped
 from tests.oracle import Oracle
 from tests.support import ROOT, case_path
 
 
-def screened(grid, **settings):
-    analyst = Analyst(grid, PlanSettings(), SecuritySettings(**settings))
+def screened(grid, band_pu=(0.9, 1.1), **settings):
+    plan = PlanSettings(min_vm_pu=band_pu[0], max_vm_pu=band_pu[1])
+    analyst = Analyst(grid, plan, SecuritySettings(**settings))
     flow = analyst.solved(grid.point)
     outages = analyst.outages(flow)
     return flow, outages, {each.outage: each for each in analyst.screen(flow, outages)}
 
 
-def assert_as_brute_force(grid, percent):
-    base, outages, found = screened(grid, emergency_percent=percent)
+def assert_as_brute_force(grid, percent, band_pu=(0.9, 1.1)):
+    base, outages, found = screened(grid, band_pu, emergency_percent=percent)
     power_flow, limit, before = PowerFlow(grid), percent / 100, base.every_loading
     threshold = np.where(before > limit, before + 1e-3, limit)
-    overloads = 0
+    violations = 0
     for outage in outages:
-        flow, result = (
-            power_flow.solve_survivors(outage.applied(grid.point), base),
-            found[outage.id],
-        )
+        after = after_outage(power_flow, base, outage.applied(grid.point))
+        flow, result = after.flow, found[outage.id]
         assert (flow is None) == (result.status == "diverged")
         if flow is not None:
             excess = flow.every_loading - threshold
@@ -39,16 +41,47 @@ def assert_as_brute_force(grid, percent):
                 expected = 100 * flow.every_loading[row]
                 assert named[grid.limited_ids[row]] == pytest.approx(expected, abs=0.01)
             assert len(named) <= (excess > -1e-6).sum()
+            beyond_pu = np.abs(flow.vm_pu - flow.vm_pu.clip(*after.baseline.vm_limits_pu(*band_pu)))
+            beyond_pu *= flow.network.islands.bus_live
+            outside = {violation.element: violation.after_pu for violation in result.voltages}
+            for bus in np.flatnonzero(beyond_pu > 1e-5):
+                assert outside[grid.buses.ids[bus]] == pytest.approx(flow.vm_pu[bus], abs=1e-4)
+            assert len(outside) <= (beyond_pu > 0).sum()
+            serves = after.serves_demand[grid.units.bus[after.islands.slacks]]
+            if not after.has_collapsed:
+                left_mw = after.island_short_mw @ serves
+                assert result.short_mw - result.surplus_mw == pytest.approx(left_mw, abs=0.02)
             assert result.dead_load_mw == pytest.approx(flow.dead_load_mw, abs=1e-3)
-            overloads += len(named)
-    assert overloads > 0
+            violations += len(named) + len(outside)
+    assert violations > 0
 
 
 @pytest.mark.parametrize(
     "name", ["case39", "case_ACTIVSg500", "case1354pegase", "case_ACTIVSg2000"]
 )
-def test_it_misses_no_overload_that_brute_force_finds(name):
+def test_it_misses_no_violation_that_brute_force_finds(name):
     assert_as_brute_force(case(name), 100)
+
+
+@pytest.mark.parametrize("name", ["case39", "case_ACTIVSg500", "case1354pegase"])
+def test_it_misses_no_voltage_where_no_rating_forces_a_solution(name):
+    assert_as_brute_force(case(name), 1000, (0.98, 1.05))
+
+
+@pytest.mark.parametrize("name", ["case39", "case_ACTIVSg500"])
+def test_a_slack_with_no_room_hands_the_change_in_losses_on(name):
+    grid = case(name)
+    flow = PowerFlow(grid).solve(grid.point)
+    (slack,) = flow.network.islands.slacks
+    at_mw = {grid.units.ids[slack]: flow.unit_mw[slack]}
+    assert_as_brute_force(edited(grid, "units", min_mw=at_mw, max_mw=at_mw), 60)
+
+
+def test_measured_flows_count_after_an_outage_too():
+    grid = case("case39")
+    anchor_pu = np.zeros(grid.branches.buses.shape, complex)
+    anchor_pu[:, 2] = [0.5 + 0.1j, -0.5 - 0.1j]
+    assert_as_brute_force(replace(grid, point=replace(grid.point, anchor_pu=anchor_pu)), 100)
 
 
 @pytest.mark.parametrize("limit", ["current", "mw"])
@@ -94,5 +127,8 @@ def test_units_buses_and_listed_outages_each_get_a_named_result():
         100 * double, abs=0.01
     )
     assert ranked[0].status == "diverged"
-    margins = [each.margin_percent for each in ranked if each.margin_percent is not None]
+    assert {each.outage for each in ranked[1:3]} == {"branch:32", "bus:19"}  # short of power
+    margins = [
+        e.margin_percent for e in ranked[3:] if e.margin_percent is not None and not e.voltages
+    ]
     assert margins == sorted(margins)
