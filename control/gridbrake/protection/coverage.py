@@ -1,13 +1,16 @@
-"""What the PMUs can protect, and which backup relays a single outage would set off."""
+"""What the PMUs can protect, and which relays and voltage limits a single outage would set off."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from gridbrake.arrays import Flags, Floats
+from gridbrake.arrays import Flags, Floats, Indices
+from gridbrake.contingency import VoltageViolation
 from gridbrake.grid.elements import name_some
 from gridbrake.grid.model import Grid
+from gridbrake.physics.aftermath import after_outage
+from gridbrake.physics.baseline import Baseline
 from gridbrake.physics.flow import Flow
 from gridbrake.physics.powerflow import PowerFlow
 from gridbrake.protection.scales import ZONE_3_MARGIN, Scales
@@ -26,6 +29,20 @@ class Encroachment(NamedTuple):
     in_zone3: bool
 
 
+class VoltageRisk(NamedTuple):
+    outage: int
+    worst: VoltageViolation
+    buses: int  # how many it takes outside their limits
+
+
+class Exposure(NamedTuple):
+    """What single branch outages would do. Each list has the worst first."""
+
+    encroachments: list[Encroachment]
+    diverged: list[int]
+    voltages: list[VoltageRisk]
+
+
 def gaps(grid: Grid, measured: Flags) -> Iterator[Gap]:
     """For the rated branches in service. `measured` has shape (2, n)."""
     has_volts, scales = grid.buses.base_kv[grid.branches.buses].min(axis=0) > 0, Scales(grid)
@@ -42,27 +59,37 @@ def gaps(grid: Grid, measured: Flags) -> Iterator[Gap]:
             yield Gap(row, False, f"PMUs at both ends of {name_some(unseen)}")
 
 
-def encroachments(power_flow: PowerFlow, base: Flow) -> tuple[list[Encroachment], list[int]]:
-    """The relays that a branch outage would newly pick up, and the outages with no solution."""
-    grid = base.grid
+def exposure(power_flow: PowerFlow, base: Flow, band_pu: tuple[float, float]) -> Exposure:
+    """The relays that a branch outage would newly pick up, and the voltages that it would break."""
+    grid, baseline = base.grid, Baseline.of(base.grid, base)
+    limits_pu, risks = baseline.vm_limits_pu(*band_pu), []
     reach_pu = _zone3_reach_pu(grid)
     found: dict[int, Encroachment] = {}
     diverged = []
     current_before, zone_before = _seen_by_relays(base, reach_pu)
     for outage in np.flatnonzero(base.network.islands.branch_live).tolist():
-        flow = power_flow.solve_survivors(
-            base.point.switched("branch", [outage], closed=False), base
-        )
-        if flow is None:
+        point = base.point.switched("branch", [outage], closed=False)
+        if (flow := after_outage(power_flow, base, point, baseline).flow) is None:
             diverged.append(outage)
             continue
+        if len(outside := np.flatnonzero(flow.is_outside(limits_pu))):
+            worst = _worst_voltage(base, flow, limits_pu, outside)
+            risks.append(VoltageRisk(outage, worst, len(outside)))
         current, in_zone3 = _seen_by_relays(flow, reach_pu)
         for row in np.flatnonzero(
             ((current > 1) & (current_before <= 1)) | (in_zone3 > zone_before)
         ):
             new = Encroachment(int(row), outage, float(current[row]), bool(in_zone3[row]))
             found[new.row] = max(new, found.get(new.row, new), key=_severity)
-    return sorted(found.values(), key=_severity, reverse=True), diverged
+    risks.sort(key=lambda risk: -abs(risk.worst.after_pu - risk.worst.limit_pu))
+    return Exposure(sorted(found.values(), key=_severity, reverse=True), diverged, risks)
+
+
+def _worst_voltage(base: Flow, flow: Flow, limits_pu: Floats, outside: Indices) -> VoltageViolation:
+    limit_pu = flow.vm_pu.clip(*limits_pu)
+    bus = outside[np.abs(flow.vm_pu - limit_pu)[outside].argmax()]
+    figures = (float(each[bus]) for each in (base.vm_pu, flow.vm_pu, limit_pu))
+    return VoltageViolation(base.grid.buses.ids[bus], *figures)
 
 
 def _severity(found: Encroachment) -> tuple[bool, float]:

@@ -12,7 +12,9 @@ if TYPE_CHECKING:
     from gridbrake.security.analyst import Analyst
     from gridbrake.security.outages import Outage
 
-SUMMARY = "rank every outage by its overloads; with --secure, find the dispatch that survives them"
+SUMMARY = (
+    "rank every outage by the limits it breaks; with --secure, find the dispatch that survives them"
+)
 _KINDS: Final = ("branch", "unit", "bus")
 
 
@@ -24,6 +26,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="PERCENT",
         help="every limit after an outage, as a share of the rating (default: each branch's own)",
     )
+    options.add_voltage_limits(parser)
     parser.add_argument(
         "--outages",
         nargs="*",
@@ -50,7 +53,11 @@ def run(args: argparse.Namespace) -> int:
         outages=_KINDS if args.outages is None else tuple(args.outages),
         emergency_percent=args.emergency,
     )
-    settings = PlanSettings(reactive_limits=args.reactive_limits, max_shed_mw=args.max_shed)
+    settings = PlanSettings(
+        reactive_limits=args.reactive_limits,
+        max_shed_mw=args.max_shed,
+        **options.voltage_limits(args),
+    )
     grid = options.read_grid(args)
     listed = listed_outages(grid, args.list) if args.list else []
     analyst = Analyst(grid, settings, security)
@@ -71,7 +78,7 @@ def _screen(
     began = time.perf_counter()
     with progress_bar("outages") as progress:
         found = analyst.screen(flow, outages, progress)
-    screening = Screening.of(flow, found, _ms_since(began))
+    screening = Screening.of(flow, found, _ms_since(began), analyst.planner.settings)
     if args.json:
         print(msgspec.json.encode(screening).decode())
     else:

@@ -20,12 +20,23 @@ def overloaded_rows(flow: Flow) -> list[int]:
     return [int(row) for row in rows[np.argsort(-flow.loading[rows], kind="stable")]]
 
 
-def grid_summary(grid: Grid, base: Flow | None) -> str:
+def outside_buses(flow: Flow, band_pu: tuple[float, float]) -> dict[str, float]:
+    """The voltages of the live buses outside the band, the worst first."""
+    buses = np.flatnonzero(flow.is_outside(np.array(band_pu)[:, None]))
+    beyond_pu = np.abs(flow.vm_pu - flow.vm_pu.clip(*band_pu))[buses]
+    return {
+        flow.grid.buses.ids[bus]: round(float(flow.vm_pu[bus]), 6)
+        for bus in buses[np.argsort(-beyond_pu, kind="stable")]
+    }
+
+
+def grid_summary(grid: Grid, base: Flow | None, band_pu: tuple[float, float]) -> str:
     parts = [[f"{printable(grid.name)}: the model is valid", *_model(grid)]]
     if base is None:
         parts.append(["Base case: the AC power flow does not converge"])
     else:
         parts += [["Base case: the AC power flow converges", *_base_case(base)], _overloads(base)]
+        parts.append(_voltages(base, band_pu))
     if not rated_branches(grid):
         parts.append([f"Note: this grid {NO_RATINGS}"])
     return "\n\n".join("\n".join(lines) for lines in parts if lines)
@@ -74,3 +85,12 @@ def _overloads(flow: Flow) -> list[str]:
     listed = [(describe(flow.grid, ids[r]), f"{flow.loading[r]:.1%}") for r in rows[:MOST_LISTED]]
     more = [f"  and {len(rows) - MOST_LISTED:,} more"] if len(rows) > MOST_LISTED else []
     return [f"Overloaded with no outage: {len(rows):,}", *columns(listed, "<>"), *more]
+
+
+def _voltages(flow: Flow, band_pu: tuple[float, float]) -> list[str]:
+    if not (outside := list(outside_buses(flow, band_pu).items())):
+        return []
+    listed = [(describe(flow.grid, bus), f"{vm_pu:.3f} pu") for bus, vm_pu in outside[:MOST_LISTED]]
+    more = [f"  and {len(outside) - MOST_LISTED:,} more"] if outside[MOST_LISTED:] else []
+    title = f"Outside {band_pu[0]:g} to {band_pu[1]:g} pu with no outage: {len(outside):,}"
+    return [f"{title}; these may stay where they are", *columns(listed, "<>"), *more]

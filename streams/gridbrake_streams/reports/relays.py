@@ -1,10 +1,10 @@
-"""The part of `check` that is about PMUs and backup relays."""
+"""The part of `check` that is about PMUs, and what a branch outage does to relays and voltages."""
 
 from collections.abc import Iterable
 
 from gridbrake.grid.elements import name_some
 from gridbrake.grid.model import Grid
-from gridbrake.protection.coverage import Encroachment, Gap
+from gridbrake.protection.coverage import Encroachment, Gap, VoltageRisk
 from gridbrake_streams.reports.text import columns, describe
 
 
@@ -38,6 +38,20 @@ def encroachment_list(grid: Grid, found: list[Encroachment], diverged: list[int]
             f"  No solution after the loss of {name_some(grid.branches.ids[r] for r in diverged)}"
         )
     return "\n".join(lines)
+
+
+def voltage_risk_list(grid: Grid, risks: list[VoltageRisk]) -> str:
+    rows = [
+        (
+            _branch(grid, risk.outage),
+            describe(grid, risk.worst.element),
+            f"{risk.worst.before_pu:.3f} -> {risk.worst.after_pu:.3f} pu",
+            f"and {risk.buses - 1:,} more" if risk.buses > 1 else "",
+        )
+        for risk in risks
+    ]
+    title = f"Branch outages that would take a bus outside its voltage limits: {len(rows):,}"
+    return "\n".join([title, *(columns(rows, "<<<<") if rows else [])])
 
 
 def _branch(grid: Grid, row: int) -> str:

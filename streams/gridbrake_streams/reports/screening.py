@@ -7,12 +7,15 @@ import numpy as np
 from msgspec import Struct
 
 from gridbrake.contingency import Contingency
+from gridbrake.grid.elements import name_some
 from gridbrake.grid.model import Grid
 from gridbrake.physics.flow import Flow
+from gridbrake.redispatch.settings import PlanSettings
+from gridbrake_streams.reports.grid_summary import outside_buses
 from gridbrake_streams.reports.spreadsheet import as_csv
 from gridbrake_streams.reports.text import columns, describe, printable
 
-ALIGN = "<<><>>>"
+ALIGN = "<<><>>><"
 
 
 class Screening(Struct, frozen=True, kw_only=True):
@@ -23,9 +26,12 @@ class Screening(Struct, frozen=True, kw_only=True):
     contingencies: list[Contingency]  # worst first
     names: dict[str, str]  # of the elements that have one in the model
     solve_ms: float
+    outside_before: dict[str, float] = {}  # voltage in pu, with no outage; these may stay
 
     @classmethod
-    def of(cls, flow: Flow, found: list[Contingency], solve_ms: float) -> "Screening":
+    def of(
+        cls, flow: Flow, found: list[Contingency], solve_ms: float, settings: PlanSettings
+    ) -> "Screening":
         grid, loading = flow.grid, flow.every_loading
         before = {
             grid.limited_ids[at]: round(100 * float(loading[at]), 3)
@@ -41,12 +47,13 @@ class Screening(Struct, frozen=True, kw_only=True):
                 id_: name for t in tables for id_, name in zip(t.ids, t.names, strict=True) if name
             },
             solve_ms=solve_ms,
+            outside_before=outside_buses(flow, (settings.min_vm_pu, settings.max_vm_pu)),
         )
 
 
 def screening_table(grid: Grid, screening: Screening, top: int) -> str:
     found = screening.contingencies
-    counts = ", ".join(f"{count:,} {status}" for status, count in screening.counts.items())
+    counts = ", ".join(f"{count:,} {result}" for result, count in result_counts(found).items())
     lines = [
         f"{printable(grid.name)}: {len(found):,} outages in {screening.solve_ms / 1000:,.2f} s",
         f"Status: {screening.status} - {counts}",
@@ -60,23 +67,57 @@ def screening_table(grid: Grid, screening: Screening, top: int) -> str:
         lines.append(
             f"\nNote: {count:,} overloaded with no outage; these count only where one worsens them"
         )
+    if outside := screening.outside_before:
+        lines.append(
+            f"\nNote: {len(outside):,} outside the voltage limits with no outage "
+            f"({printable(name_some(outside))}); these count only where one worsens them"
+        )
     return "\n".join(lines)
 
 
+def result_counts(found: list[Contingency]) -> Counter[str]:
+    """Each outage once, under the first thing that is wrong with it."""
+    return Counter(next(iter(_harms(each)), each.status) for each in found)
+
+
+def _harms(found: Contingency) -> dict[str, str]:
+    """The kinds of limit that it breaks, each with its words."""
+    signs = {each.after_pu > each.limit_pu for each in found.voltages}
+    harms = (
+        (found.collapsed_mw, "island collapse", f"island of {_mw(found.collapsed_mw)} collapses"),
+        (found.short_mw, "short", f"short by {_mw(found.short_mw)}"),
+        (found.overloads, "overload", "overload"),
+        (False in signs, "low voltage", "low voltage"),
+        (True in signs, "high voltage", "high voltage"),
+        (found.surplus_mw, "surplus", f"surplus of {_mw(found.surplus_mw)}"),
+    )
+    return {kind: words for applies, kind, words in harms if applies}
+
+
+def _mw(amount_mw: float) -> str:
+    return f"{amount_mw:,.0f} MW" if amount_mw >= 10 else f"{amount_mw:.2g} MW"
+
+
+def _result(found: Contingency) -> str:
+    words = ", ".join(_harms(found).values()) or found.status
+    return words + ", splits" * (found.splits and found.status != "islanding")
+
+
 def screening_rows(grid: Grid, found: list[Contingency]) -> list[tuple[str, ...]]:
-    header = ("Outage", "Result", "Margin", "Worst", "Loading", "Overloads", "Dead MW")
+    header = ("Outage", "Result", "Margin", "Worst", "Loading", "Overloads", "Dead MW", "Voltage")
     return [header, *(_row(grid, each) for each in found)]
 
 
 def _row(grid: Grid, found: Contingency) -> tuple[str, ...]:
     return (
         describe(grid, found.outage),
-        found.status + ", splits" * (found.splits and found.status != "islanding"),
+        _result(found),
         "" if found.margin_percent is None else f"{found.margin_percent:.1f}%",
         describe(grid, found.worst) if found.worst else "",
         "" if found.loading_percent is None else f"{found.loading_percent:.1f}%",
         str(len(found.overloads) or ""),
         f"{found.dead_load_mw:,.1f}" if found.dead_load_mw else "",
+        "".join(f"{v.after_pu:.3f} pu at {describe(grid, v.element)}" for v in found.voltages[:1]),
     )
 
 
@@ -90,13 +131,19 @@ def screening_csv(screening: Screening) -> str:
         "splits",
         "dead_load_mw",
     )
+    balance = ("short_mw", "surplus_mw", "collapsed_mw")
     rows = (
         [
             each.outage,
             screening.names.get(each.outage, ""),
             *(getattr(each, field) for field in fields),
             " ".join(violation.element for violation in each.overloads),
+            _result(each),
+            " ".join(violation.element for violation in each.voltages),
+            each.voltages[0].after_pu if each.voltages else None,
+            *(getattr(each, field) for field in balance),
         ]
         for each in screening.contingencies
     )
-    return as_csv(["outage", "name", *fields, "overloads"], rows)
+    later = ("overloads", "result", "voltages", "worst_vm_pu", *balance)
+    return as_csv(["outage", "name", *fields, *later], rows)

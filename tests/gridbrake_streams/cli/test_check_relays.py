@@ -2,8 +2,9 @@ import re
 
 import numpy as np
 
+from gridbrake.physics.aftermath import after_outage
 from gridbrake.physics.powerflow import PowerFlow
-from gridbrake.protection.coverage import encroachments
+from gridbrake.protection.coverage import exposure
 from gridbrake_streams.cli import main
 from gridbrake_streams.simulation.distance import in_zone3, zone3_reach_pu
 from tests.grids import case
@@ -34,9 +35,11 @@ def test_zone_3_agrees_with_the_simulated_relays():
     reach_pu = zone3_reach_pu(branches.buses, -1 / branches.mutual_pu[0], branches.is_line)
     expected = np.zeros(len(branches), bool)
     for row in range(len(branches)):
-        flow = power_flow.solve_survivors(grid.point.switched("branch", [row], closed=False), base)
+        point = grid.point.switched("branch", [row], closed=False)
+        flow = after_outage(power_flow, base, point).flow
         if flow is not None:
             expected |= in_zone3(flow.end_voltage_pu, flow.current_pu, reach_pu).any(axis=0)
     expected &= ~in_zone3(base.end_voltage_pu, base.current_pu, reach_pu).any(axis=0)
-    found = {each.row for each in encroachments(power_flow, base)[0] if each.in_zone3}
+    relays = exposure(power_flow, base, (0.9, 1.1)).encroachments
+    found = {each.row for each in relays if each.in_zone3}
     assert found == set(np.flatnonzero(expected)) != set()

@@ -10,7 +10,8 @@ SCREEN = ["screen", str(case_path("case39"))]
 def test_the_table_ranks_and_the_exit_code_says_insecure(capsys):
     assert main([*SCREEN, "--outages", "branch", "--top", "3"]) == 1
     lines = capsys.readouterr().out.splitlines()
-    assert lines[4].split()[:4] == ["branch:35", "(21-22)", "overload", "-61.8%"]
+    assert "short by 174 MW, splits" in lines[4]
+    assert lines[5].split()[:4] == ["branch:35", "(21-22)", "overload", "-61.8%"]
     assert "43 more" in lines[-1]
 
 

@@ -2,12 +2,13 @@
 
 from collections.abc import Sequence
 
+from gridbrake.physics.aftermath import after_outage
 from gridbrake.physics.flow import Flow
 from gridbrake.redispatch.planner import Planner
 from gridbrake.security.outages import Outage
 from gridbrake_streams.reports.html.markup import figures, page, section, table
 from gridbrake_streams.reports.html.network import Panel, network_figure
-from gridbrake_streams.reports.screening import ALIGN, Screening, screening_rows
+from gridbrake_streams.reports.screening import ALIGN, Screening, result_counts, screening_rows
 from gridbrake_streams.reports.text import describe
 
 
@@ -18,19 +19,26 @@ def screening_page(
     panels = [Panel("With no outage", base.loading, base.point.branch_closed)]
     if worst := next((each.outage for each in found if each.worst), None):
         point = next(each for each in outages if each.id == worst).applied(base.point)
-        if after := planner.solve(point):
+        if after := after_outage(planner.power_flow, base, point).flow:
             caption = f"After the worst outage that has a solution: {describe(grid, worst)}"
             panels.insert(0, Panel(caption, after.loading, point.branch_closed))
     before = screening.overloaded_before
     overloaded = [(describe(grid, element), f"{before[element]:.1f}%") for element in before]
+    outside = [
+        (describe(grid, bus), f"{pu:.3f} pu") for bus, pu in screening.outside_before.items()
+    ]
     harmful = sum(each.is_harmful for each in found)
     return page(
         f"{grid.name}: N-1 screening",
-        f"{screening.status.capitalize()}: {harmful:,} of {len(found):,} outages overload a branch "
-        f"or leave no solution. Overloaded with no outage: {len(before):,}.",
-        figures((status.capitalize(), f"{count:,}") for status, count in screening.counts.items()),
+        f"{screening.status.capitalize()}: {harmful:,} of {len(found):,} outages break a limit, "
+        f"unbalance an island or leave no solution. Overloaded with no outage: {len(before):,}. "
+        f"Buses outside the voltage limits with no outage: {len(outside):,}.",
+        figures((name.capitalize(), f"{count:,}") for name, count in result_counts(found).items()),
         section("Network", network_figure(grid, panels)),
         section("Overloaded with no outage", table([("Branch", "Loading"), *overloaded], "<>")),
+        section(
+            "Outside the voltage limits with no outage", table([("Bus", "Voltage"), *outside], "<>")
+        ),
         section("Outages, worst first", table(screening_rows(grid, found), ALIGN)),
         is_good=screening.status == "secure",
     )
