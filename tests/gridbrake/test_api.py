@@ -46,3 +46,32 @@ def test_a_plan_for_another_state_is_refused_whole():
 def test_bad_arguments(grid, options, said):
     with pytest.raises(gridbrake.InputError, match=said):
         gridbrake.solve(grid, **options)
+
+
+@pytest.mark.parametrize(
+    "trips", [["gen:8"], ["gen:0"], ["line:21"], ["line:26", "line:28"], ["trafo:1"], ["load:7"]]
+)
+def test_apply_gives_the_promised_state_after_a_lost_injection(trips):
+    net = pp.networks.case39()
+    pp.runpp(net, numba=False)
+    slack_most_mw = net.res_ext_grid.p_mw[0]
+    plan = gridbrake.solve(net, trips)
+    for table, _, index in (trip.partition(":") for trip in trips):
+        net[table].loc[int(index), "in_service"] = False
+    gridbrake.apply(plan, net)
+    pp.runpp(net, numba=False)
+    worst = max(net.res_line.loading_percent.max(), net.res_trafo.loading_percent.max())
+    assert plan.status == "cleared"
+    assert worst == pytest.approx(plan.max_loading_percent, abs=0.01)
+    assert net.res_bus.vm_pu.between(0.9, 1.1).all()
+    assert net.res_gen.p_mw.between(-0.05, net.gen.max_p_mw + 0.05).all()
+    assert net.res_ext_grid.p_mw[0] <= slack_most_mw + 0.05
+
+
+def test_apply_opens_a_unit_that_the_plan_trips():
+    net = pp.networks.case39()
+    net.gen["min_p_mw"] = 0.7 * net.gen.p_mw
+    plan = gridbrake.solve(net, "16-19")
+    gridbrake.apply(plan, net)
+    assert [f"gen:{index}" for index in net.gen.index[~net.gen.in_service]] == [*plan.tripped]
+    assert len(plan.tripped) == 1

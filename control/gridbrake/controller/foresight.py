@@ -74,7 +74,10 @@ class Foresight:
             time=time,
             screened=len(found.contingencies),
             harmful=len(harmful),
-            contingencies=found.contingencies[:_MOST_PUBLISHED],
+            contingencies=tuple(
+                replace(each, voltages=each.voltages[:_MOST_PUBLISHED])
+                for each in found.contingencies[:_MOST_PUBLISHED]
+            ),
         )
         outputs: list[Output] = [margins]
         if voice.standing["n1_insecure"] and not harmful:

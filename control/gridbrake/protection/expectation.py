@@ -67,11 +67,8 @@ class Expectation:
 
     def switch(self, point: OperatingPoint) -> None:
         old, earlier, was_solved = self.state, self.highest_loading, self.solved is not None
-        baseline = old.baseline
-        if not old.is_shared and old.flow is not None:
-            baseline = replace(baseline, unit_mw=Baseline.of(self._grid, old.flow).unit_mw)
         self._take(
-            after_outage(self._power_flow, self.solved, point, baseline, shared=old.is_shared)
+            after_outage(self._power_flow, self.solved, point, old.baseline, shared=old.is_shared)
         )
         if was_solved and self.flow is not None:
             self.rise += (self.highest_loading - earlier)[: len(self.rise)]

@@ -14,6 +14,7 @@ from gridbrake.controller import (
 )
 from gridbrake.outputs import Block, Command
 from gridbrake.redispatch.planner import Planner
+from tests.aftermath import Checker
 from tests.events import OUT, breaker, encode, frames, grid39, state, transfer
 from tests.phasors import steady
 from tests.support import ROOT
@@ -88,3 +89,20 @@ def test_an_element_that_the_model_has_lost_is_named():
         saved(INCIDENT)[0], replace(grid, units=replace(grid.units, ids=ids))
     )
     assert (missing, controller.status().open) == ({"gen:1"}, ("branch:13",))
+
+
+@pytest.mark.parametrize("stored", [False, True])
+def test_a_lost_unit_is_still_shared_by_the_governors_after_a_restart(stored):
+    lost = [state(0.5, open=[]), breaker(1.0, "gen:1")]
+    path = ROOT / "tests/cases/checkpoint-1-lost-unit.json"
+    controller, missing = restarted(path.read_bytes() if stored else saved(lost)[0])
+    (command,) = of(Command, run(controller, [breaker(2.0)]))
+    assert (missing, command.status) == (set(), "cleared")
+    assert not Checker("case39").check(["gen:1", "branch:13"], command).violations
+
+
+def test_a_shortfall_and_its_plan_in_flight_survive_a_restart():
+    raw, _ = saved([state(0.5, open=[]), breaker(1.0, "gen:10")], answer=False)
+    controller, _ = restarted(raw)
+    (command,) = of(Command, settle(controller, controller.resume(2.0)))
+    assert not Checker("case39").check(["gen:10"], command).violations

@@ -1,3 +1,4 @@
+import numpy as np
 import pytest
 from msgspec.structs import replace
 
@@ -9,10 +10,10 @@ from gridbrake.controller import (
     decode_event,
     run_request,
 )
-from gridbrake.outputs import Block, Command
+from gridbrake.outputs import Alert, Block, Command
 from gridbrake.redispatch.planner import Planner
 from tests.events import OUT, Run, breaker, encode, frames, grid39, state, transfer
-from tests.phasors import faulted, overloaded, steady
+from tests.phasors import faulted, loading, overloaded, pmu, steady
 
 
 def set_points(command):
@@ -114,14 +115,35 @@ def test_a_plan_that_arrives_during_a_fault_waits_for_it_to_go():
     assert of(Command, service.feed(frames(1.2, 1.24, steady(OUT))))
 
 
-@pytest.mark.parametrize("trouble", ["raises", "slow"])
-def test_a_plan_that_fails_or_comes_too_late_releases_the_blocks(trouble):
+@pytest.mark.parametrize(("trouble", "code"), [("raises", "plan_failed"), ("slow", "plan_slow")])
+def test_a_plan_that_fails_or_is_too_slow_raises_the_alarm_and_ends_no_block(trouble, code):
     service = Service()
     (request,) = of(PlanRequest, service.feed(transfer(1.1)))
     blocked = service.controller.status().blocked
     result = run_request(None if trouble == "raises" else service.planner, request)
     if trouble == "slow":
         result = PlanResult(request, replace(result.plan, ramp_s=5000.0))
-    releases = of(Block, service.controller.handle_result(result))
-    assert tuple(each.element for each in releases if not each.blocked) == blocked != ()
-    assert not of(Block, service.feed(frames(1.1, 1.2, steady(OUT))))
+    effects = service.controller.handle_result(result) + service.feed(frames(1.1, 2, steady(OUT)))
+    (alert,) = of(Alert, effects)
+    assert (alert.code, alert.severity) == (code, "critical")
+    assert "has 900 s of its thermal budget left" in alert.message
+    assert service.controller.status().blocked == blocked != ()
+    assert all(block.blocked for block in of(Block, effects))
+
+
+def test_a_plan_that_never_comes_is_reported_and_asked_for_again():
+    service = Service()
+    service.feed(transfer(1.1))
+    effects = service.feed([pmu(1.2 + k / 5, steady(OUT)) for k in range(155)])
+    assert [alert.code for alert in of(Alert, effects)] == ["plan_missing"]
+    assert all(block.blocked for block in of(Block, effects))
+    assert of(Command, service.answer(*of(PlanRequest, effects)))
+
+
+def test_the_time_left_is_that_of_the_conductor_that_heats_fastest():
+    service = Service()
+    (request,) = of(PlanRequest, service.feed([breaker(1.0, "branch:35")]))
+    (alert,) = of(Alert, service.controller.handle_result(run_request(None, request)))
+    before, after = (loading(steady(out), 38) ** 2 for out in ((), (35,)))
+    left_s = 600 * np.log((after - before) / (after - 1.15))
+    assert f"branch:38 has {left_s:.0f} s of its thermal budget left" in alert.message

@@ -15,16 +15,18 @@ from gridbrake.redispatch.planner import FROM_PLAYBOOK, Planner, never
 from gridbrake.security.analyst import Analyst
 from gridbrake.security.settings import SecuritySettings
 from tests.events import breaker, encode, grid39, state
+from tests.grids import edited
 from tests.oracle import Oracle
 
 
 class Bench:
-    def __init__(self, **security):
+    def __init__(self, grid=None, **security):
+        grid = grid or grid39()
         settings = ControllerSettings(mode="armed")
-        self.controller = Controller(grid39(), "g", settings)
+        self.controller = Controller(grid, "g", settings)
         self.foresight = self.controller.foresight
-        self.planner = Planner(grid39(), settings.plan)
-        self.analyst = Analyst(grid39(), settings.plan, SecuritySettings(**security))
+        self.planner = Planner(grid, settings.plan)
+        self.analyst = Analyst(grid, settings.plan, SecuritySettings(**security))
 
     def commands(self, *events):
         effects = [
@@ -62,8 +64,16 @@ def followed(time, *commands):
     }
 
 
+def test_an_island_that_would_be_short_is_insecure_whatever_the_flows():
+    bench = Bench(emergency_percent=200)
+    bench.commands(state(0))
+    margins, alert = bench.study()
+    assert (alert.code, alert.elements) == ("n1_insecure", ("branch:32",))
+    assert margins.contingencies[0].short_mw == pytest.approx(680 - 508, abs=3)
+
+
 def test_security_is_lost_advised_and_regained():
-    bench = Bench(emergency_percent=140)
+    bench = Bench(edited(grid39(), "units", max_mw={"gen:5": 700}), emergency_percent=140)
     bench.commands(state(0))
     margins, alert = bench.study()
     assert (margins.screened, margins.contingencies[0].outage) == (46, "branch:35")

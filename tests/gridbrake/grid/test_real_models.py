@@ -104,7 +104,7 @@ def test_a_base_case_that_diverges_is_named_as_the_cause(tmp_path):
     def overload(case):
         case["bus"][:, 2] *= 5
 
-    plan = gridbrake.solve(saved(tmp_path, overload), "branch:23")
+    plan = gridbrake.solve(saved(tmp_path, overload), "branch:23", max_shed_mw=100)
     assert (plan.status, plan.actions) == ("failed", ())
     assert "base case" in plan.reason
 

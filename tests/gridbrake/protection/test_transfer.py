@@ -178,12 +178,14 @@ def test_a_spent_thermal_budget_ends_the_block_for_good():
     assert LINE not in run.blocked_at(2.9)
 
 
-def test_no_block_is_kept_for_a_branch_that_no_plan_relieves():
+def test_a_partial_plan_leaves_the_block_on_and_says_how_long_is_left():
     grid = grid39()
     slow = replace(grid.units, ramp_mw_per_min=np.full(10, 0.01))
     firm = replace(grid.loads, max_shed_percent=np.zeros(len(grid.loads)))
     run = Run(transfer(1.2), replace(grid, units=slow, loads=firm))
-    assert run.alerts("plan_partial") and not run.blocked_at(1.02)
+    (alert,) = run.alerts("plan_partial")
+    assert "s of its thermal budget left" in alert.message
+    assert LINE in run.blocked_at(1.18) and not run.releases
 
 
 def test_a_model_without_base_voltages_says_so():

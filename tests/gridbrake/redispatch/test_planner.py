@@ -1,5 +1,4 @@
 import itertools
-from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -7,6 +6,7 @@ import pytest
 from gridbrake.errors import InputError
 from gridbrake.redispatch.planner import Planner
 from gridbrake.redispatch.settings import PlanSettings
+from tests.aftermath import Checker
 from tests.grids import case, edited, tripped
 from tests.oracle import Oracle
 
@@ -112,18 +112,12 @@ def test_a_deadline_gives_a_truthful_plan(ticks):
     assert ticks or not plan.actions
 
 
-def test_a_collapse_is_failed():
-    grid = case("case39")
-    plan = Planner(grid, PlanSettings()).plan(replace(grid.point, load_mw=grid.point.load_mw * 5))
-    assert (plan.status, plan.max_loading_percent) == ("failed", None)
-
-
 def test_moves_balance_within_each_island_and_dead_load_is_reported():
-    grid = case("case39")
-    plan = plan_for(grid, "16-19", "6-11", "3-18", "17-18")
-    assert plan.dead_load_mw == 158
-    assert plan.status == "cleared"
-    assert not {"gen:4", "gen:5"} & set(moves(plan))
+    trips = ("branch:27", "branch:13", "branch:7", "branch:30")
+    plan = plan_for(case("case39"), *trips)
+    assert (plan.status, plan.dead_load_mw, plan.slacks) == ("cleared", 158, ("gen:4",))
+    assert moves(plan)["gen:4"] + moves(plan)["gen:5"] == pytest.approx(680 - 1140, abs=5)
+    assert not Checker("case39").check(trips, plan).violations
     assert "2 islands" in " ".join(plan.notes)
 
 
