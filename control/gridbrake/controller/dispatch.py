@@ -218,7 +218,7 @@ class Dispatcher:
         attempt.overdue_at = max(expires, attempt.asked_at + plan.ramp_s) + self._settings.follow_s
         command = self._voice.command(attempt.id, attempt.time, plan, expires, self._watch.outages)
         command = self.orders.issue(command, self.frozen)
-        self._watch.model.command(command.actions)
+        self._watch.model.command(command.actions, is_obeyed=command.mode == "armed")
         self._is_current = False
         return command
 

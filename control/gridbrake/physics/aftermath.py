@@ -17,6 +17,7 @@ from gridbrake.physics.powerflow import PowerFlow
 
 BALANCED_MW = 0.01
 _MOST_ROUNDS = 12
+_LEAST_VM_PU = 0.4
 
 
 @dataclass(frozen=True, eq=False)
@@ -152,8 +153,12 @@ def settle(
 def _solved(
     power_flow: PowerFlow, point: OperatingPoint, near: Flow | Complexes | None
 ) -> Flow | None:
-    flow = power_flow.solve_survivors(point, near)
-    return flow or (None if near is None else power_flow.solve_survivors(point))
+    """Newton can also land on the equations' other solution, which no grid could run at."""
+    for start in (None,) if near is None else (near, None):
+        flow = power_flow.solve_survivors(point, start)
+        if flow and flow.vm_pu[flow.network.islands.bus_live].min(initial=1.0) > _LEAST_VM_PU:
+            return flow
+    return None
 
 
 def _injections_differ(earlier: Flow, network: Network, point: OperatingPoint) -> bool:

@@ -73,9 +73,15 @@ class Expectation:
         if was_solved and self.flow is not None:
             self.rise += (self.highest_loading - earlier)[: len(self.rise)]
 
-    def command(self, actions: tuple[Action, ...]) -> None:
-        self._actions = actions
-        self._find_ways()
+    def command(self, actions: tuple[Action, ...], *, is_obeyed: bool = False) -> None:
+        """An armed command's load is shed at once, and governors answer before any unit ramps."""
+        self._actions, old = actions, self.state
+        shed = replace(self._grid.commanded(old.point, actions), unit_mw=old.point.unit_mw)
+        if not is_obeyed or np.array_equal(shed.load_mw, old.point.load_mw):
+            self._find_ways()
+            return
+        state = after_outage(self._power_flow, self.solved, shed, old.baseline, shared=True)
+        self._take(state, old.flow)
 
     def distance_pu(self, power_pu: Complexes, rows: Indices) -> Floats:
         """How far each end's complex power is from anything expected."""
@@ -89,8 +95,8 @@ class Expectation:
             distance = np.minimum(distance, np.abs(offset - share.clip(0, 1) * way))
         return distance
 
-    def _take(self, state: Aftermath) -> None:
-        self.state, self.solved = state, state.flow or self.solved
+    def _take(self, state: Aftermath, unshed: Flow | None = None) -> None:
+        self.state, self.solved, self._unshed = state, state.flow or self.solved, unshed
         self._find_ways()
 
     def _find_ways(self) -> None:
@@ -107,15 +113,9 @@ class Expectation:
             self._add_way(solve(ungoverned, flow), flow)
         if self._actions:
             demand = replace(state.point, unit_closed=flow.point.unit_closed)
-            target = self._grid.commanded(demand, self._actions)
-            self.commanded = solve(target, flow)
+            self.commanded = solve(self._grid.commanded(demand, self._actions), flow)
             self._add_way(flow, self.commanded)
-            if not np.array_equal(target.load_mw, demand.load_mw):
-                # Load is shed at once, and governors answer before any unit has ramped.
-                shed = replace(target, unit_mw=demand.unit_mw)
-                midway = after_outage(self._power_flow, flow, shed, state.baseline).flow
-                self._add_way(flow, midway)
-                self._add_way(midway, self.commanded)
+        self._add_way(self._unshed, flow)
         flows = {flow, *(each for way in self._ways for each in way)}
         self.most_current_pu = np.abs([each.current_pu for each in flows]).max(axis=0)
         self.least_vm_pu = np.abs([each.end_voltage_pu for each in flows]).min(axis=0)

@@ -2,6 +2,7 @@
 
 import pytest
 
+from gridbrake.plan import Action, Plan
 from tests.aftermath import Checker
 from tests.events import Run, breaker, state
 from tests.gridbrake.security.valley import STRONG_LINE, WORKS_LINE, valley
@@ -58,3 +59,13 @@ def test_a_second_outage_does_not_excuse_what_the_first_did(tmp_path):
     grid, name = valley(tmp_path)
     run = Run([state(0.0), breaker(1.0, STRONG_LINE), state(1.5), breaker(2.0, "branch:1")], grid)
     assert not Checker(name).check([STRONG_LINE, "branch:1"], run.commands[-1]).violations
+
+
+def test_a_second_command_does_not_reconnect_what_the_first_shed():
+    run = Run([state(0.0), breaker(1.0, "gen:10"), breaker(2.0, "gen:1")], mode="armed")
+    first, second = ({a.element: a.to_mw for a in each.actions} for each in run.commands)
+    assert all(second.get(name, mw) <= mw for name, mw in first.items() if "load" in name)
+    both = Plan(
+        status="cleared", actions=tuple(Action(n, 0, mw) for n, mw in (first | second).items())
+    )
+    assert not Checker("case39").check(["gen:10", "gen:1"], both).violations
