@@ -1,6 +1,7 @@
 """What the model says the phasors should be, and how much of that the outages caused."""
 
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -29,6 +30,7 @@ class Expectation:
         self.solved = self._power_flow.solve_survivors(grid.point)  # the last that had a solution
         self.in_file = Baseline.of(grid, self.solved)
         self.rise = np.zeros(len(grid.branches))  # loading that switching has added
+        self._risen_from: Floats | None = None  # before a switching that has no solution yet
         self._actions: tuple[Action, ...] = ()
         self.bias_pu = np.zeros((2, len(grid.branches)), complex)  # measured less modelled power
         self.resume(grid.point, self.in_file, None)
@@ -66,12 +68,12 @@ class Expectation:
         self._take(state)
 
     def switch(self, point: OperatingPoint) -> None:
-        old, earlier, was_solved = self.state, self.highest_loading, self.solved is not None
+        old = self.state
+        if self._risen_from is None and self.solved is not None:
+            self._risen_from = self.highest_loading
         self._take(
             after_outage(self._power_flow, self.solved, point, old.baseline, shared=old.is_shared)
         )
-        if was_solved and self.flow is not None:
-            self.rise += (self.highest_loading - earlier)[: len(self.rise)]
 
     def command(self, actions: tuple[Action, ...], *, is_obeyed: bool = False) -> None:
         """An armed command's load is shed at once, and governors answer before any unit ramps."""
@@ -81,7 +83,10 @@ class Expectation:
             self._find_ways()
             return
         state = after_outage(self._power_flow, self.solved, shed, old.baseline, shared=True)
-        self._take(state, old.flow)
+        passed = (old.flow, state.flow)
+        if not old.is_shared:  # their answer passes, so the units keep their set-points here
+            state = settle(self._power_flow, shed, old.baseline, None, self.solved)
+        self._take(state, passed)
 
     def distance_pu(self, power_pu: Complexes, rows: Indices) -> Floats:
         """How far each end's complex power is from anything expected."""
@@ -95,9 +100,12 @@ class Expectation:
             distance = np.minimum(distance, np.abs(offset - share.clip(0, 1) * way))
         return distance
 
-    def _take(self, state: Aftermath, unshed: Flow | None = None) -> None:
-        self.state, self.solved, self._unshed = state, state.flow or self.solved, unshed
+    def _take(self, state: Aftermath, passed: tuple[Flow | None, ...] = ()) -> None:
+        self.state, self.solved, self._passed = state, state.flow or self.solved, passed
         self._find_ways()
+        if self._risen_from is not None and state.flow is not None:
+            self.rise += (self.highest_loading - self._risen_from)[: len(self.rise)]
+            self._risen_from = None
 
     def _find_ways(self) -> None:
         self._ways: list[tuple[Flow, Flow]] = []
@@ -115,7 +123,8 @@ class Expectation:
             demand = replace(state.point, unit_closed=flow.point.unit_closed)
             self.commanded = solve(self._grid.commanded(demand, self._actions), flow)
             self._add_way(flow, self.commanded)
-        self._add_way(self._unshed, flow)
+        for start, end in pairwise((*self._passed, self.commanded)):
+            self._add_way(start, end)
         flows = {flow, *(each for way in self._ways for each in way)}
         self.most_current_pu = np.abs([each.current_pu for each in flows]).max(axis=0)
         self.least_vm_pu = np.abs([each.end_voltage_pu for each in flows]).min(axis=0)

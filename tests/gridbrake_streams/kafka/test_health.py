@@ -36,5 +36,5 @@ def test_a_stopped_loop_is_not_live(clock):
 
 def test_a_newer_checkpoint_stops_the_worker_and_a_damaged_one_is_passed_over():
     assert decode_stored(b'{"format": 1, "next', "topic") is None
-    with pytest.raises(InputError, match="format 2"):
+    with pytest.raises(InputError, match="format 3"):
         decode_stored(b'{"format": 3}', "topic")

@@ -71,9 +71,11 @@ def test_an_incident(report, browser, named, transfer, tmp_path):
     assert f"{command['cost']:,.2f}" in texts("dd")
     assert len(texts("rect")) == len(blocked) == 2
     assert {"command", "13-14 open"} <= set(texts("svg text"))
-    worst = f"{command['overloads'][0]['before_percent']:.1f}%"
+    worst = command["overloads"][0]["before_percent"]
     assert cells[0] == f"line:11 ({MARKUP}-11)"
-    assert cells[3:5] == [worst, worst]
+    # The plant's governors share the change in losses, which the model leaves to the slack.
+    assert float(cells[3].rstrip("%")) == pytest.approx(worst, abs=0.15)
+    assert cells[4] == f"{worst:.1f}%"
     assert not texts("b")
     red = browser.find_element("css selector", "path.over").value_of_css_property("stroke")
     assert red == "rgb(196, 22, 28)"

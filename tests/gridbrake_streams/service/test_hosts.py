@@ -5,6 +5,7 @@ from functools import partial
 import pytest
 
 from gridbrake.controller import PlanRequest, run_request
+from gridbrake.physics.baseline import Baseline
 from gridbrake.redispatch.planner import Planner
 from gridbrake.redispatch.settings import PlanSettings
 from gridbrake_streams.service.hosts import ProcessHost
@@ -23,7 +24,9 @@ def work_until_stopped(solver, out_of_time):
 
 def test_a_child_is_told_to_stop_and_is_replaced_when_it_dies():
     grid, host = case("case39"), ProcessHost()
-    request = PlanRequest("id", 0.0, tripped(grid, "6-11"), frozenset(), 600.0)
+    request = PlanRequest(
+        "id", 0.0, tripped(grid, "6-11"), frozenset(), 600.0, Baseline.of(grid, None), None
+    )
     plan = partial(run_request, request=request)
     try:
         host.add("g", partial(Planner, grid, PlanSettings()))
