@@ -6,8 +6,8 @@ from itertools import compress
 import numpy as np
 
 from gridbrake.arrays import Indices
+from gridbrake.controller.messages import MessageWriter
 from gridbrake.controller.troubles import Troubles
-from gridbrake.controller.voice import Voice
 from gridbrake.grid.elements import name_some
 from gridbrake.outputs import Alert, Output
 from gridbrake.physics.aftermath import Aftermath
@@ -24,10 +24,10 @@ _CHANNEL_TROUBLES: dict[str, Callable[[list[str]], str]] = {
 
 
 class Alarms:
-    def __init__(self, watch: Watch, voice: Voice, plan: PlanSettings) -> None:
+    def __init__(self, watch: Watch, messages: MessageWriter, plan: PlanSettings) -> None:
         self._plan = plan
         self._seen: Aftermath | None = None  # the model when last looked at
-        self._watch, self._voice, self._ids = watch, voice, watch.grid.branches.ids
+        self._watch, self._messages, self._ids = watch, messages, watch.grid.branches.ids
         self._overloaded = np.zeros(len(self._ids), bool)
         self._over_at = np.full(len(self._ids), -np.inf)
         self._told: dict[int, set[Finding]] = {}  # why an overloaded branch is not blocked
@@ -35,12 +35,12 @@ class Alarms:
     def leases(self, decisions: list[Decision], time: float) -> list[Output]:
         blocks: list[Output] = []
         alerts: list[Output] = []
-        watch, voice = self._watch, self._voice
+        watch, messages = self._watch, self._messages
         for row, finding, reason, deed, until in decisions:
             element = self._ids[row]
             if deed is not None:
                 blocks.append(
-                    voice.block(
+                    messages.block(
                         element,
                         time,
                         until,
@@ -55,24 +55,26 @@ class Alarms:
             code, verb = ("block_released", "no longer") if deed else ("block_withheld", "not")
             if deed or watch.loading[row] > 1:
                 alerts.append(
-                    voice.alert(code, time, f"{element} is {verb} blocked: {reason}", [element])
+                    messages.alert(code, time, f"{element} is {verb} blocked: {reason}", [element])
                 )
         return blocks + alerts
 
     def conditions(self, faulted: Indices, time: float, *, in_fault: bool) -> list[Alert]:
-        watch, voice, topology = self._watch, self._voice, self._watch.topology
+        watch, messages, topology = self._watch, self._messages, self._watch.topology
         reports = topology.reports["branch"]
         # A branch that has just been reported closed has yet to show it in a frame.
         unreported = topology.seen_open & reports.closed & (watch.frame_time > reports.changed_at)
         alerts = [
-            *voice.edge("outage", time, watch.outages, lambda new: f"{name_some(new)} opened"),
-            *voice.edge(
+            *messages.alert_new(
+                "outage", time, watch.outages, lambda new: f"{name_some(new)} opened"
+            ),
+            *messages.alert_new(
                 "outage_inferred",
                 time,
                 self._named(np.flatnonzero(unreported)),
                 lambda new: f"{name_some(new)}: reported closed but dead, so taken as open",
             ),
-            *voice.edge(
+            *messages.alert_new(
                 "breaker_mismatch",
                 time,
                 self._named(np.flatnonzero(topology.seen_closed)),
@@ -80,7 +82,7 @@ class Alarms:
                     f"{name_some(new)}: reported open but carrying current, taken as closed"
                 ),
             ),
-            *voice.edge(
+            *messages.alert_new(
                 "fault",
                 time,
                 self._named(faulted),
@@ -92,10 +94,12 @@ class Alarms:
             ("reversed", watch.phasors.reversed),
         ):
             named = self._named(np.flatnonzero(ends.any(axis=0)))
-            alerts += voice.edge(f"channel_{trouble}", time, named, _CHANNEL_TROUBLES[trouble])
+            alerts += messages.alert_new(
+                f"channel_{trouble}", time, named, _CHANNEL_TROUBLES[trouble]
+            )
         if (flow := watch.model.flow) is not None and len(interfaces := watch.grid.interfaces):
             over = compress(interfaces.ids, flow.every_loading[len(self._ids) :] > 1)
-            alerts += voice.edge(
+            alerts += messages.alert_new(
                 "interface_overload", time, over, lambda new: f"{name_some(new)} is above its limit"
             )
         alerts += self._troubles(time)
@@ -104,10 +108,10 @@ class Alarms:
 
     def unscaled(self, rows: Indices, time: float) -> list[Alert]:
         code = "no_base_voltage"
-        return self._voice.edge(
+        return self._messages.alert_new(
             code,
             time,
-            [*self._voice.standing[code], *self._named(rows)],
+            [*self._messages.standing[code], *self._named(rows)],
             lambda new: (
                 f"the model has no base voltage (baseKV) at {name_some(new)}, so currents in kA "
                 "cannot be used and no relay there can be blocked"
@@ -116,7 +120,7 @@ class Alarms:
 
     def _troubles(self, time: float) -> list[Alert]:
         """A voltage is excused here only by the model's file, and not by the first estimate."""
-        model, voice = self._watch.model, self._voice
+        model, messages = self._watch.model, self._messages
         if model.state is self._seen:
             return []
         self._seen = model.state
@@ -138,9 +142,9 @@ class Alarms:
             return f"the island of {name_some(new)} has no power-flow solution"
 
         return [
-            *voice.edge("voltage", time, vm_pu, voltages),
-            *voice.edge("imbalance", time, short_mw, imbalance),
-            *voice.edge("collapse", time, collapsed, collapse),
+            *messages.alert_new("voltage", time, vm_pu, voltages),
+            *messages.alert_new("imbalance", time, short_mw, imbalance),
+            *messages.alert_new("collapse", time, collapsed, collapse),
         ]
 
     def _overloads(self, time: float) -> list[Alert]:
@@ -152,7 +156,7 @@ class Alarms:
         for row in np.flatnonzero(was != self._overloaded).tolist():
             code = "overload_cleared" if was[row] else "overload"
             message = f"{self._ids[row]} is at {loading[row]:.1%} of its rating"
-            alerts.append(self._voice.alert(code, time, message, [self._ids[row]]))
+            alerts.append(self._messages.alert(code, time, message, [self._ids[row]]))
         self._told = {row: told for row, told in self._told.items() if self._overloaded[row]}
         return alerts
 

@@ -14,8 +14,8 @@ from msgspec.structs import replace
 from gridbrake.arrays import Flags, Floats
 from gridbrake.controller.admission import injections
 from gridbrake.controller.dispatch import Attempt, Dispatcher
+from gridbrake.controller.messages import MessageWriter
 from gridbrake.controller.saved_baseline import SavedBaseline, by_id
-from gridbrake.controller.voice import Voice
 from gridbrake.events import LoadState, State, UnitState
 from gridbrake.grid.model import Grid
 from gridbrake.grid.point import OperatingPoint
@@ -80,7 +80,7 @@ def save(
     watch: Watch,
     guard: Guard,
     dispatcher: Dispatcher,
-    voice: Voice,
+    messages: MessageWriter,
     state_time: float,
     plan: PlanSettings,
 ) -> Checkpoint:
@@ -94,7 +94,7 @@ def save(
     in_flight = attempt is not None and not attempt.settled
     return Checkpoint(
         format=2,
-        state=changes_from_file(grid, watch.model.point, voice.grid_id, watch.now),
+        state=changes_from_file(grid, watch.model.point, messages.grid_id, watch.now),
         state_time=_known(state_time),
         switched_at=_known(watch.switched_at),
         listed_at=_known(topology.listed_at),
@@ -113,12 +113,12 @@ def save(
         frozen=sorted(dispatcher.frozen),
         commanded=dict(dispatcher.orders.commanded),
         displaced=dict(dispatcher.orders.displaced),
-        alerts={code: sorted(elements) for code, elements in voice.standing.items() if elements},
+        alerts={code: sorted(elements) for code, elements in messages.standing.items() if elements},
     )
 
 
 def restore(
-    saved: Checkpoint, watch: Watch, guard: Guard, dispatcher: Dispatcher, voice: Voice
+    saved: Checkpoint, watch: Watch, guard: Guard, dispatcher: Dispatcher, messages: MessageWriter
 ) -> set[str]:
     """Returns the elements that the model no longer has, and that were left out."""
     grid, topology = watch.grid, watch.topology
@@ -164,7 +164,7 @@ def restore(
     for row in rows(saved.overloaded_at):
         since = saved.overloaded_at[grid.branches.ids[row]]
         guard.leases[row] = Lease(since, Phase.SPENT if row in spent else Phase.FREE)
-    voice.standing |= {code: set(elements) for code, elements in saved.alerts.items()}
+    messages.standing |= {code: set(elements) for code, elements in saved.alerts.items()}
     dispatcher.frozen = frozenset(filter(is_known, saved.frozen))
     dispatcher.orders.commanded = {
         name: mw for name, mw in saved.commanded.items() if is_known(name)

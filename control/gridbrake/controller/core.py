@@ -7,13 +7,13 @@ from msgspec import Struct
 
 from gridbrake.arrays import Indices
 from gridbrake.controller.admission import Timeliness, injections
+from gridbrake.controller.advisor import Advisor
 from gridbrake.controller.alarms import Alarms
 from gridbrake.controller.checkpoint import Checkpoint, restore, save
 from gridbrake.controller.dispatch import Dispatcher
 from gridbrake.controller.effects import Effect, PlanResult, Rejection
-from gridbrake.controller.foresight import Foresight
+from gridbrake.controller.messages import MessageWriter
 from gridbrake.controller.settings import ControllerSettings
-from gridbrake.controller.voice import Voice
 from gridbrake.errors import InputError
 from gridbrake.events import Breaker, Event, Pmu, State
 from gridbrake.grid.elements import name_some
@@ -41,11 +41,11 @@ class Controller:
         self.grid, self.grid_id, self.settings = grid, grid_id, settings
         self.watch = Watch(grid, settings.protection, reactive_limits=settings.plan.reactive_limits)
         self._guard = Guard(self.watch)
-        self._voice = Voice(grid_id or grid.name, settings.mode)
-        self._alarms = Alarms(self.watch, self._voice, settings.plan)
-        self._dispatcher = Dispatcher(self.watch, self._guard, self._voice, settings)
-        self.foresight = Foresight(
-            self.watch, self._dispatcher, self._voice, settings.command_lifetime_s
+        self._messages = MessageWriter(grid_id or grid.name, settings.mode)
+        self._alarms = Alarms(self.watch, self._messages, settings.plan)
+        self._dispatcher = Dispatcher(self.watch, self._guard, self._messages, settings)
+        self.advisor = Advisor(
+            self.watch, self._dispatcher, self._messages, settings.command_lifetime_s
         )
         self._timeliness = Timeliness(self.watch, settings)
         self._behind = False  # the picture is of the past
@@ -86,7 +86,7 @@ class Controller:
         return self._consider(self.watch.now, None) + self.flush(now)
 
     def checkpoint(self) -> Checkpoint | None:
-        parts = (self.watch, self._guard, self._dispatcher, self._voice)
+        parts = (self.watch, self._guard, self._dispatcher, self._messages)
         return None if self.time is None else save(*parts, self._state_time, self.settings.plan)
 
     def restore(self, checkpoint: Checkpoint) -> set[str]:
@@ -94,7 +94,7 @@ class Controller:
         self._behind = True
         if checkpoint.state_time is not None:
             self._state_time = checkpoint.state_time
-        return restore(checkpoint, self.watch, self._guard, self._dispatcher, self._voice)
+        return restore(checkpoint, self.watch, self._guard, self._dispatcher, self._messages)
 
     def handle_result(self, result: PlanResult) -> list[Effect]:
         self._dispatcher.take_result(result)
@@ -177,7 +177,7 @@ class Controller:
         return None
 
     def _react(self, event: Event) -> list[Effect]:
-        self._voice.grid_id = event.grid
+        self._messages.grid_id = event.grid
         return self._consider(event.time, event.time if isinstance(event, Pmu) else None)
 
     def _consider(self, time: float, frame_time: float | None) -> list[Effect]:

@@ -10,10 +10,10 @@ from msgspec import Struct
 from gridbrake.controller.anchor import Anchor
 from gridbrake.controller.effects import Effect, PlanRequest, PlanResult
 from gridbrake.controller.following import Follower
+from gridbrake.controller.messages import MessageWriter
 from gridbrake.controller.orders import Orders
 from gridbrake.controller.settings import ControllerSettings
 from gridbrake.controller.troubles import Troubles
-from gridbrake.controller.voice import Voice
 from gridbrake.events import State
 from gridbrake.grid.elements import name_some
 from gridbrake.outputs import Alert, Command
@@ -42,9 +42,9 @@ class Attempt(Struct):
 
 class Dispatcher:
     def __init__(
-        self, watch: Watch, guard: Guard, voice: Voice, settings: ControllerSettings
+        self, watch: Watch, guard: Guard, messages: MessageWriter, settings: ControllerSettings
     ) -> None:
-        self._watch, self._guard, self._voice, self._settings = watch, guard, voice, settings
+        self._watch, self._guard, self._messages, self._settings = watch, guard, messages, settings
         self._grid = watch.grid
         self._flow = watch.model.flow  # the model when last looked at
         self._point = watch.model.point
@@ -147,7 +147,7 @@ class Dispatcher:
         model, settings = self._watch.model, self._settings
         horizon_s = max(min(self._seconds_left().values(), default=inf), settings.least_horizon_s)
         cause = ("command", self.topology, float(time), sorted(self.frozen))
-        self.attempt = Attempt(self._voice.identify(*cause), time, self._watch.now)
+        self.attempt = Attempt(self._messages.identify(*cause), time, self._watch.now)
         request = PlanRequest(
             self.attempt.id,
             time,
@@ -164,7 +164,7 @@ class Dispatcher:
     def _stand_down(self) -> None:
         self.attempt, self.frozen, self._is_current = None, frozenset(), True
         self.orders.close()
-        self._voice.standing |= {code: set() for code in _PLAN_ALERTS}
+        self._messages.standing |= {code: set() for code in _PLAN_ALERTS}
         self._watch.model.command(())
 
     def _settle(self, attempt: Attempt) -> list[Effect]:
@@ -182,14 +182,14 @@ class Dispatcher:
             effects.append(self._command(attempt, plan))
             if plan.shed_mw > 0:
                 message = f"the command sheds {plan.shed_mw:g} MW of load"
-                effects.append(self._voice.alert("load_shed", attempt.time, message))
+                effects.append(self._messages.alert("load_shed", attempt.time, message))
         outrun = [
             element
             for element, left_s in self._seconds_left().items()
             if plan.ramp_s > left_s + waited_s + _RAMP_ROUNDING_S and element not in plan.remaining
         ]
         stranded = self._endangered() if plan.status == "failed" else []
-        self._voice.standing["plan_missing"] = set()
+        self._messages.standing["plan_missing"] = set()
         return [
             *effects,
             *self._warn("plan_failed", attempt, stranded, plan.reason),
@@ -198,7 +198,7 @@ class Dispatcher:
         ]
 
     def _endangered(self) -> list[str]:
-        return list(self._seconds_left() or self._watch.outages or [self._voice.grid_id])
+        return list(self._seconds_left() or self._watch.outages or [self._messages.grid_id])
 
     def _warn(self, code: str, attempt: Attempt, elements: list[str], why: str) -> list[Alert]:
         """Blocks stay on, so operators are told how long they have."""
@@ -210,13 +210,15 @@ class Dispatcher:
             first = min(left_s, key=lambda name: left_s[name])
             return f"{why}; {first} has {max(left_s[first], 0):.0f} s of its thermal budget left"
 
-        return self._voice.edge(code, attempt.time, elements, say)
+        return self._messages.alert_new(code, attempt.time, elements, say)
 
     def _command(self, attempt: Attempt, plan: Plan) -> Command:
         attempt.followers = self.orders.followers(plan, attempt.asked_at)
         expires = attempt.asked_at + self._settings.command_lifetime_s
         attempt.overdue_at = max(expires, attempt.asked_at + plan.ramp_s) + self._settings.follow_s
-        command = self._voice.command(attempt.id, attempt.time, plan, expires, self._watch.outages)
+        command = self._messages.command(
+            attempt.id, attempt.time, plan, expires, self._watch.outages
+        )
         command = self.orders.issue(command, self.frozen)
         self._watch.model.command(command.actions, is_obeyed=command.mode == "armed")
         self._is_current = False
@@ -234,7 +236,7 @@ class Dispatcher:
         if stuck := [element for element, verdict in verdicts.items() if verdict == "stuck"]:
             self.frozen |= set(stuck)
             message = f"no progress towards the set-point, so planning without {name_some(stuck)}"
-            return [self._voice.alert("not_following", time, message, stuck), *self._ask(time)]
+            return [self._messages.alert("not_following", time, message, stuck), *self._ask(time)]
         if "moving" in verdicts.values():
             return []
         if not verdicts and time - attempt.asked_at < self._settings.follow_s:
@@ -248,7 +250,9 @@ class Dispatcher:
         attempt.overdue_at = None
         still = [self._grid.branches.ids[row] for row in np.flatnonzero(watch.loading > 1)]
         message = f"{name_some(still)} still overloaded, though the command should have acted"
-        return [self._voice.alert("overload_persists", watch.now, message, still)] if still else []
+        return (
+            [self._messages.alert("overload_persists", watch.now, message, still)] if still else []
+        )
 
 
 def _same_loading(one: Flow | None, other: Flow | None) -> bool:

@@ -6,7 +6,7 @@ from gridbrake.arrays import Floats
 from gridbrake.physics.aftermath import Aftermath
 from gridbrake.physics.governors import DECIMALS
 from gridbrake.plan import Action
-from gridbrake.redispatch.check import Verdict
+from gridbrake.redispatch.check import CheckedPlan
 from gridbrake.redispatch.problem import OUTPUT_TOLERANCE_MW, Problem
 
 
@@ -16,10 +16,10 @@ class SetPoints:
     A slack's is then its output. Otherwise it is the balance of the others' moves.
     """
 
-    def __init__(self, problem: Problem, verdict: Verdict, aftermath: Aftermath) -> None:
-        room, flow = problem.room, verdict.flow
+    def __init__(self, problem: Problem, candidate: CheckedPlan, aftermath: Aftermath) -> None:
+        room, flow = problem.room, candidate.flow
         self._grid, was_live = room.grid, aftermath.islands
-        self.from_mw, self.to_mw = room.origin.unit_mw, room.origin.unit_mw + verdict.move_mw
+        self.from_mw, self.to_mw = room.origin.unit_mw, room.origin.unit_mw + candidate.move_mw
         if aftermath.is_shared:
             self.from_mw = aftermath.baseline.unit_mw
             self.to_mw = flow.unit_mw.clip(*room.output_range_mw) * room.islands.unit_live
@@ -31,7 +31,7 @@ class SetPoints:
         self._units = np.flatnonzero(np.abs(self.to_mw - self.from_mw) > least_mw)
         self._demand_mw = room.origin.load_mw
         given_up = was_live.load_live & ~room.islands.load_live
-        self.shed_mw: Floats = np.where(given_up, self._demand_mw.clip(0), verdict.shed_mw)
+        self.shed_mw: Floats = np.where(given_up, self._demand_mw.clip(0), candidate.shed_mw)
 
     @property
     def actions(self) -> tuple[Action, ...]:

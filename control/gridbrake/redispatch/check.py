@@ -1,4 +1,4 @@
-"""The AC check: set-points in, a power flow and a verdict out. It knows nothing of the LP."""
+"""The AC check: set-points in, a power flow and its findings out. It knows nothing of the LP."""
 
 from dataclasses import dataclass
 
@@ -21,7 +21,7 @@ _MISMATCH_PU = 1e-7
 
 
 @dataclass(frozen=True, eq=False)
-class Verdict:
+class CheckedPlan:
     """Rounded set-points and what they do. A slack's move is the balance of the others."""
 
     move_mw: Floats
@@ -32,17 +32,17 @@ class Verdict:
     cleared: bool  # safe, and breaks none at all
 
 
-def do_nothing(problem: Problem) -> Verdict:
+def do_nothing(problem: Problem) -> CheckedPlan:
     """Nothing beyond the problem's foothold, if it needed one."""
     room, before = problem.room, problem.before
     move_mw, shed_mw = room.changes_mw(before.point)
     cost = room.grid.cost(move_mw, shed_mw)
-    return Verdict(move_mw, shed_mw, before, cost, True, not problem.breaches_before.number)
+    return CheckedPlan(move_mw, shed_mw, before, cost, True, not problem.breaches_before.number)
 
 
 def check(
     problem: Problem, move_mw: Floats, shed_mw: Floats, near: Flow, *, restoring: bool = False
-) -> Verdict | None:
+) -> CheckedPlan | None:
     """Round the set-points that these changes lead to, and solve. None means no solution.
 
     Only when `restoring` may a load rise.
@@ -52,7 +52,7 @@ def check(
     return None if flow is None else judge(problem, flow, restoring=restoring)
 
 
-def judge(problem: Problem, flow: Flow, *, restoring: bool = False) -> Verdict:
+def judge(problem: Problem, flow: Flow, *, restoring: bool = False) -> CheckedPlan:
     room = problem.room
     move_mw, shed_mw = room.changes_mw(flow.point)
     is_allowed = bool(
@@ -63,7 +63,7 @@ def judge(problem: Problem, flow: Flow, *, restoring: bool = False) -> Verdict:
     )
     cleared = is_allowed and not problem.breaches(flow).number
     safe = cleared or (is_allowed and _worsens_nothing(problem, flow))
-    return Verdict(move_mw, shed_mw, flow, room.grid.cost(move_mw, shed_mw), safe, cleared)
+    return CheckedPlan(move_mw, shed_mw, flow, room.grid.cost(move_mw, shed_mw), safe, cleared)
 
 
 def rounded(room: Room, move_mw: Floats, shed_mw: Floats) -> OperatingPoint:

@@ -6,12 +6,12 @@ import highspy
 import numpy as np
 
 from gridbrake.arrays import Flags, Floats
-from gridbrake.redispatch.check import Verdict, do_nothing, judge
+from gridbrake.redispatch.check import CheckedPlan, do_nothing, judge
+from gridbrake.redispatch.constraints import Constraints
 from gridbrake.redispatch.levers import Levers, all_levers
 from gridbrake.redispatch.problem import OVERLOAD_ALLOWANCE, Problem
 from gridbrake.redispatch.strategies.cheapest import by_units, cheapest, relief, with_shedding
 from gridbrake.redispatch.strategies.shared.keylines import key_gradients
-from gridbrake.redispatch.watch import Watch
 
 _WORSENED = 1.02  # an outage that adds less to a standing overload has left it as it was
 _MILD = 1.5  # a standing overload under this is worth a try, with no look at what could cure it
@@ -19,7 +19,7 @@ _NEAR_BAND_PU = 2e-3
 _LEAST_EFFECT = 0.01  # MW off a standing overload for each MW, for a lever to count
 _MOST_CURES = 20
 
-Solution = tuple[Problem, Verdict]  # a plan, and the problem with what it had to concede
+Solution = tuple[Problem, CheckedPlan]  # a plan, and the problem with what it had to concede
 
 
 def best_plan(
@@ -37,14 +37,14 @@ def best_plan(
     # What the outage did comes first. A standing overload has lasted, and can wait.
     is_worse = loading > _WORSENED * earlier_loading
     as_before = np.where(is_worse, earlier_loading + OVERLOAD_ALLOWANCE, problem.worst_loading)
-    held, verdict = _best_effort(solver, problem.rating(standing, as_before), band_is_firm)
-    if not verdict.cleared or problem.out_of_time():
-        return held, verdict
+    held, candidate = _best_effort(solver, problem.rating(standing, as_before), band_is_firm)
+    if not candidate.cleared or problem.out_of_time():
+        return held, candidate
     if first is not None:
         whole = _by_shedding(solver, levers, first, band_is_firm)
         if whole[1].cleared:
             return whole
-    return _cure_some(solver, problem, held, verdict, standing)
+    return _cure_some(solver, problem, held, candidate, standing)
 
 
 def _best_effort(solver: highspy.Highs, problem: Problem, band_is_firm: bool) -> Solution:
@@ -64,21 +64,21 @@ def _best_effort(solver: highspy.Highs, problem: Problem, band_is_firm: bool) ->
 
 
 def _by_shedding(
-    solver: highspy.Highs, levers: Levers, first: Verdict, band_is_firm: bool
+    solver: highspy.Highs, levers: Levers, first: CheckedPlan, band_is_firm: bool
 ) -> Solution:
     def attempt(problem: Problem) -> Solution:
         known = judge(problem, first.flow)
         return problem, with_shedding(solver, replace(levers, problem=problem), known)
 
     if band_is_firm:
-        problem, verdict = attempt(levers.problem)
-        if verdict.cleared or problem.out_of_time() or not _band_binds(problem, verdict):
-            return problem, verdict
+        problem, candidate = attempt(levers.problem)
+        if candidate.cleared or problem.out_of_time() or not _band_binds(problem, candidate):
+            return problem, candidate
     return attempt(levers.problem.without_band())
 
 
-def _band_binds(problem: Problem, verdict: Verdict) -> bool:
-    is_near = np.abs(verdict.flow.vm_pu - problem.vm_range_pu) < _NEAR_BAND_PU
+def _band_binds(problem: Problem, candidate: CheckedPlan) -> bool:
+    is_near = np.abs(candidate.flow.vm_pu - problem.vm_range_pu) < _NEAR_BAND_PU
     is_band = (problem.vm_range_pu != problem.vm_limits_pu) & problem.room.islands.bus_live
     return bool((is_near & is_band).any())
 
@@ -92,7 +92,7 @@ def _in_reach(levers: Levers, standing: Flags) -> Flags:
     if len(levers):
         effect -= np.median(effect * direction, axis=1)[:, None] * direction
     helps = np.where(effect < -_LEAST_EFFECT, -effect, 0.0)
-    rating_mva = Watch(problem, margin=False).rating_mva[rows]
+    rating_mva = Constraints(problem, margin=False).rating_mva[rows]
     excess_mw = (problem.before.every_loading[rows] - 1) * rating_mva
     return np.asarray(
         helps @ np.minimum(levers.most_mw, excess_mw.max() / _LEAST_EFFECT) > excess_mw
@@ -100,7 +100,7 @@ def _in_reach(levers: Levers, standing: Flags) -> Flags:
 
 
 def _cure_some(
-    solver: highspy.Highs, problem: Problem, held: Problem, verdict: Verdict, standing: Flags
+    solver: highspy.Highs, problem: Problem, held: Problem, candidate: CheckedPlan, standing: Flags
 ) -> Solution:
     """The mildest first, and by generation alone: no shedding would make the plan whole."""
     levers = all_levers(problem)
@@ -109,7 +109,7 @@ def _cure_some(
         if problem.out_of_time():
             break
         released = held.rating(np.arange(len(standing)) == row, problem.rated_loading)
-        cured = by_units(solver, all_levers(released), judge(released, verdict.flow), eager=False)
+        cured = by_units(solver, all_levers(released), judge(released, candidate.flow), eager=False)
         if cured.cleared:
-            held, verdict = released, cured
-    return held, verdict
+            held, candidate = released, cured
+    return held, candidate

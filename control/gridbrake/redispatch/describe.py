@@ -18,10 +18,10 @@ def describe(
     problem: Problem, strategy: str, choice: Choice, aftermath: Aftermath | None = None
 ) -> Plan:
     """`aftermath` is what the outage left, if there was one."""
-    verdict, grid, after = choice.verdict, problem.grid, choice.verdict.flow
+    candidate, grid, after = choice.candidate, problem.grid, choice.candidate.flow
     aftermath = aftermath or Aftermath.calm(problem.before)
     before = problem.before if aftermath.has_collapsed else aftermath.flow or problem.before
-    set_points, limits = SetPoints(problem, verdict, aftermath), problem.without_band()
+    set_points, limits = SetPoints(problem, candidate, aftermath), problem.without_band()
     left = limits.breaches(after)
     overloaded = np.flatnonzero((before.every_loading > 1) | left.loading)
     overloaded = overloaded[np.argsort(-before.every_loading[overloaded], kind="stable")]
@@ -41,7 +41,7 @@ def describe(
         shed_mw=round(float(set_points.shed_mw.sum()), DECIMALS),
         max_loading_percent=_percent(after.every_loading.max(initial=0.0)),
         moved_mw=round(set_points.moved_mw, DECIMALS),
-        ramp_s=_ramp_s(problem, verdict.move_mw),
+        ramp_s=_ramp_s(problem, candidate.move_mw),
         losses_mw=round(after.losses_mw, DECIMALS),
         dead_load_mw=round(aftermath.dead_load_mw, DECIMALS),
         overloads=tuple(
@@ -55,7 +55,7 @@ def describe(
         remaining=remaining,
         strategy=strategy,
         reason=_reason(problem, remaining, standing),
-        notes=(*choice.notes, *notes_on(problem, verdict, aftermath, set_points)),
+        notes=(*choice.notes, *notes_on(problem, candidate, aftermath, set_points)),
         voltages=_excursions(before, after, limits.breaches(before).voltage | left.voltage),
         standing=standing,
         short_mw=round(float(aftermath.island_short_mw.clip(0).sum()), DECIMALS),

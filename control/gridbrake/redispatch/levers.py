@@ -9,7 +9,7 @@ from gridbrake.arrays import Complexes, Flags, Floats, Indices
 from gridbrake.grid.model import SHED_PRICE, UNIT_PRICE
 from gridbrake.lazy import lazy
 from gridbrake.physics.network import sum_at
-from gridbrake.redispatch.check import Verdict
+from gridbrake.redispatch.check import CheckedPlan
 from gridbrake.redispatch.problem import Problem
 
 # A free lever would be pulled for nothing.
@@ -114,8 +114,8 @@ class Levers:
         )
         return change_mw[:count].astype(float), change_mw[count:].astype(float)
 
-    def pull_mw(self, verdict: Verdict) -> Floats:
-        change_mw = np.concatenate([verdict.move_mw, verdict.shed_mw])[self.element]
+    def pull_mw(self, candidate: CheckedPlan) -> Floats:
+        change_mw = np.concatenate([candidate.move_mw, candidate.shed_mw])[self.element]
         return np.maximum(change_mw * self.injection.real, 0.0)
 
 

@@ -8,10 +8,10 @@ import numpy as np
 
 from gridbrake.arrays import Complexes, Flags, Floats, Indices
 from gridbrake.physics.flow import Flow
+from gridbrake.redispatch.constraints import Constraints
 from gridbrake.redispatch.gradients import Gradients
 from gridbrake.redispatch.levers import Columns
 from gridbrake.redispatch.lp import Programme
-from gridbrake.redispatch.watch import Watch
 
 FIRST_BACKOFF = 1e-4
 _FIRST_ROWS = 12
@@ -45,7 +45,7 @@ class LinearModel:
         self,
         solver: highspy.Highs,
         levers: Columns,
-        watch: Watch,
+        constraints: Constraints,
         penalties: Floats,
         flow: Flow,
         centre: State,
@@ -53,7 +53,7 @@ class LinearModel:
         known_columns: Flags | bool = False,
         backoff: float = FIRST_BACKOFF,
     ) -> None:
-        self._levers, self._watch, self._penalties = levers, watch, penalties
+        self._levers, self._constraints, self._penalties = levers, constraints, penalties
         self._gradients = Gradients(levers.problem, flow)
         self._lowered_mw: Floats | None = None
         self._anchor = centre  # the last state known from AC
@@ -128,11 +128,13 @@ class LinearModel:
 
     def lower(self, found: State, step_mw: Floats) -> Floats:
         """Solve again, with each target that the AC check found passed lowered by whole steps."""
-        watch = self._watch
+        constraints = self._constraints
         self._add_rows(self._missed(found, len(found.sizes)), found)
-        over_mw = np.where(found.sizes > watch.allowed, found.sizes - watch.limits[0], 0.0)
+        over_mw = np.where(
+            found.sizes > constraints.allowed, found.sizes - constraints.limits[0], 0.0
+        )
         # A row that was just added may not yet know that it is passed.
-        room_mw = np.maximum(watch.limits[0] - self.as_seen(found), 0.0) * (over_mw > 0)
+        room_mw = np.maximum(constraints.limits[0] - self.as_seen(found), 0.0) * (over_mw > 0)
         earlier_mw = 0.0 if self._lowered_mw is None else self._lowered_mw
         self._lowered_mw = np.maximum(earlier_mw, room_mw) + np.ceil(over_mw / step_mw) * step_mw
         return self.correct(self._anchor)
@@ -146,12 +148,12 @@ class LinearModel:
 
     def _nearly_passed(self) -> list[int]:
         """The slacks that are about to leave their range; a later row would cost a whole pass."""
-        first = self._watch.first_reference
-        near = self._anchor.sizes[first:] > _NEAR * self._watch.allowed[first:]
+        first = self._constraints.first_reference
+        near = self._anchor.sizes[first:] > _NEAR * self._constraints.allowed[first:]
         return list((near.nonzero()[0][:_FIRST_ROWS] + first).tolist())
 
     def _leaves_overload(self, state: State) -> bool:
-        rated = self._watch.limits[1, self._which] + self._watch.tolerance[self._which]
+        rated = self._constraints.limits[1, self._which] + self._constraints.tolerance[self._which]
         return bool((self._along(state, self._anchor) > rated).any())
 
     def _along(self, state: State, anchor: State) -> Floats:
@@ -160,45 +162,50 @@ class LinearModel:
         return along + self._programme.rows @ (state.pull_mw - anchor.pull_mw)
 
     def _pull_mw(self) -> Floats:
-        levers, watch, pull_mw = self._levers, self._watch, self._programme.solve()
-        on_branch = self._which < watch.ends
-        worth = (self._programme.duals * watch.limits[1, self._which]) @ on_branch
+        levers, constraints, pull_mw = self._levers, self._constraints, self._programme.solve()
+        on_branch = self._which < constraints.ends
+        worth = (self._programme.duals * constraints.limits[1, self._which]) @ on_branch
         if worth > 0:
             affordable = _BACKOFF_BUDGET * (levers.weight @ pull_mw) / worth
             self.backoff = min(max(affordable, _BACKOFF[0]), _BACKOFF[1])
         return pull_mw
 
     def _solve(self) -> State:
-        levers, watch, anchor, pull_mw = self._levers, self._watch, self._anchor, self._pull_mw()
+        levers, constraints, anchor, pull_mw = (
+            self._levers,
+            self._constraints,
+            self._anchor,
+            self._pull_mw(),
+        )
         change = self._gradients.exact.change(levers.bus_injection_mva(pull_mw - anchor.pull_mw))
-        values = watch.weighed(change)
+        values = constraints.weighed(change)
         values += anchor.values
         return State(pull_mw, values, np.abs(values))
 
     def _missed(self, state: State, most: int) -> Indices:
         """The worst of the quantities that are over their limit in a direction with no row."""
-        watch = self._watch
-        over = (state.sizes > watch.allowed).nonzero()[0]
+        constraints = self._constraints
+        over = (state.sizes > constraints.allowed).nonzero()[0]
         if not len(over):
             return np.asarray(over)
         if len(self._which):
             along = (state.values[self._which] * self._directions.conj()).real
             seen = np.where(over[:, None] == self._which, along, -np.inf).max(axis=1)
-            over = over[state.sizes[over] > seen + _NEW_DIRECTION * watch.limits[0, over]]
+            over = over[state.sizes[over] > seen + _NEW_DIRECTION * constraints.limits[0, over]]
         if len(over) > most:
-            share = state.sizes[over] / np.maximum(watch.allowed[over], 1e-9)
+            share = state.sizes[over] / np.maximum(constraints.allowed[over], 1e-9)
             over = over[np.argsort(-share, kind="stable")[:most]]
         return np.asarray(over)
 
     def _add_rows(self, which: Indices, state: State) -> None:
         if not len(which):
             return
-        watch, sizes = self._watch, state.sizes[which]
+        constraints, sizes = self._constraints, state.sizes[which]
         directions = np.ones(len(which), complex)
         np.divide(state.values[which], sizes, out=directions, where=sizes > 0)
         rows = self._levers.effect(self._gradients.by_injection(which, directions))
-        rows *= watch.scale[which, None]
-        wanted, rated, worst = watch.limits[:, which]
+        rows *= constraints.scale[which, None]
+        wanted, rated, worst = constraints.limits[:, which]
         widths = np.array([rated - wanted, worst - rated, np.full(len(which), np.inf)]).T
         limits = self._limits(which, directions, rows)
         self._programme.add_rows(rows, limits, widths, self._penalties)
@@ -206,12 +213,12 @@ class LinearModel:
         self._directions = np.concatenate([self._directions, directions])
 
     def _limits(self, which: Indices, directions: Complexes, rows: Floats) -> Floats:
-        watch, anchor = self._watch, self._anchor
+        constraints, anchor = self._constraints, self._anchor
         along, sizes = (anchor.values[which] * directions.conj()).real, anchor.sizes[which]
         along = np.where(along > _ALIGNED * sizes, sizes, along)
-        wanted = watch.limits[0, which]
-        inside = self.backoff * watch.limits[1, which] * (which < watch.ends)
-        room = wanted - np.abs(watch.at_start[which])
+        wanted = constraints.limits[0, which]
+        inside = self.backoff * constraints.limits[1, which] * (which < constraints.ends)
+        room = wanted - np.abs(constraints.at_start[which])
         inside = np.where(room >= 0, np.minimum(inside, room), inside)
         if self._lowered_mw is not None:
             inside = inside + self._lowered_mw[which]

@@ -8,7 +8,7 @@ from gridbrake.grid.elements import name_some
 from gridbrake.physics.aftermath import Aftermath
 from gridbrake.physics.flow import Flow
 from gridbrake.redispatch.actions import SetPoints
-from gridbrake.redispatch.check import Verdict
+from gridbrake.redispatch.check import CheckedPlan
 from gridbrake.redispatch.problem import (
     OUTPUT_TOLERANCE_MW,
     VOLTAGE_TOLERANCE_PU,
@@ -18,14 +18,14 @@ from gridbrake.redispatch.problem import (
 
 
 def notes_on(
-    problem: Problem, verdict: Verdict, aftermath: Aftermath, set_points: SetPoints
+    problem: Problem, candidate: CheckedPlan, aftermath: Aftermath, set_points: SetPoints
 ) -> Iterator[str]:
-    yield from _concessions(problem, verdict.flow)
+    yield from _concessions(problem, candidate.flow)
     if aftermath.is_shared:
-        yield from _balance(aftermath, verdict, set_points)
+        yield from _balance(aftermath, candidate, set_points)
     else:
-        yield from _slack_losses(problem, verdict, set_points)
-    yield from _state(problem, verdict.flow)
+        yield from _slack_losses(problem, candidate, set_points)
+    yield from _state(problem, candidate.flow)
 
 
 def _concessions(problem: Problem, after: Flow) -> Iterator[str]:
@@ -40,7 +40,7 @@ def _concessions(problem: Problem, after: Flow) -> Iterator[str]:
             yield f"the model's voltage band was given up at {named}"
 
 
-def _balance(aftermath: Aftermath, verdict: Verdict, set_points: SetPoints) -> Iterator[str]:
+def _balance(aftermath: Aftermath, candidate: CheckedPlan, set_points: SetPoints) -> Iterator[str]:
     if aftermath.has_collapsed:
         yield "without the plan the AC power flow has no solution, as in a voltage collapse"
     if short_mw := aftermath.island_short_mw.clip(0).sum():
@@ -48,19 +48,19 @@ def _balance(aftermath: Aftermath, verdict: Verdict, set_points: SetPoints) -> I
     if named := name_some(aftermath.grid.units.ids[row] for row in set_points.tripped):
         yield f"it opens {named}, whose island could not otherwise be held"
     elif set_points.moved_mw > OUTPUT_TOLERANCE_MW and not (
-        verdict.move_mw.any() or verdict.shed_mw.any()
+        candidate.move_mw.any() or candidate.shed_mw.any()
     ):
         yield "the set-points are where governors leave the units"
 
 
-def _slack_losses(problem: Problem, verdict: Verdict, set_points: SetPoints) -> Iterator[str]:
+def _slack_losses(problem: Problem, candidate: CheckedPlan, set_points: SetPoints) -> Iterator[str]:
     """A change in losses can let a slack's scheduled move pass a limit that its output keeps."""
     for row in np.flatnonzero(
         outside(set_points.to_mw, problem.output_range_mw, OUTPUT_TOLERANCE_MW)
     ):
         yield (
             f"{problem.grid.units.ids[row]} also takes the change in losses, "
-            f"and ends at {verdict.flow.unit_mw[row]:.1f} MW"
+            f"and ends at {candidate.flow.unit_mw[row]:.1f} MW"
         )
 
 

@@ -12,7 +12,7 @@ from gridbrake.physics.aftermath import Aftermath, after_outage
 from gridbrake.physics.flow import Flow
 from gridbrake.physics.powerflow import PowerFlow
 from gridbrake.plan import Action, Plan
-from gridbrake.redispatch.check import Verdict, check, do_nothing
+from gridbrake.redispatch.check import CheckedPlan, check, do_nothing
 from gridbrake.redispatch.concessions import best_plan
 from gridbrake.redispatch.describe import describe, failure
 from gridbrake.redispatch.foothold import foothold, shed_everywhere
@@ -148,7 +148,7 @@ class Planner:
 
 def _check_ready(
     problem: Problem, aftermath: Aftermath, actions: Sequence[Action]
-) -> Verdict | None:
+) -> CheckedPlan | None:
     """Units may have drifted since, so each makes the same move, as far as it can."""
     grid, room = problem.grid, problem.room
     if do_nothing(problem).cleared:

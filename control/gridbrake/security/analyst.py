@@ -86,7 +86,7 @@ class Analyst:
         ).secure()
         if secured is None:
             return Plan(status="failed", strategy="preventive", reason="it ran out of time")
-        plan = describe(problem, "preventive", Choice(secured.verdict))
+        plan = describe(problem, "preventive", Choice(secured.candidate))
         if not secured.unsecured:
             return replace(plan, status="cleared") if plan.actions and not plan.remaining else plan
         reason = f"no dispatch was found that survives the loss of {name_some(secured.unsecured)}"

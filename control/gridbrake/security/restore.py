@@ -41,9 +41,13 @@ def way_back(problem: Problem, displaced: Mapping[str, float]) -> Plan | None:
         back_mw[:] = 0.0
     for share in _SHARES:
         for option_mw in options:
-            verdict = check(problem, share * option_mw, -share * back_mw, before, restoring=True)
-            if verdict and verdict.cleared and not problem.margin_given_up(verdict.flow).any():
-                plan = describe(problem, problem.settings.strategy, Choice(verdict))
+            candidate = check(problem, share * option_mw, -share * back_mw, before, restoring=True)
+            if (
+                candidate
+                and candidate.cleared
+                and not problem.margin_given_up(candidate.flow).any()
+            ):
+                plan = describe(problem, problem.settings.strategy, Choice(candidate))
                 notes = (f"restores {share:.0%} of the {what} that was moved", *plan.notes)
                 return replace(plan, status="cleared", cost=0.0, shed_mw=0.0, notes=notes)
     return None

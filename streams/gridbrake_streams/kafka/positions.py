@@ -6,7 +6,7 @@ from aiokafka.partitioner import DefaultPartitioner
 from faust.types import TP, Message
 
 from gridbrake_streams.service.agents import Log
-from gridbrake_streams.service.place import Place
+from gridbrake_streams.service.log_position import LogPosition
 
 
 def partition_of(grid_id: str, count: int) -> int:
@@ -28,28 +28,28 @@ class Positions(Log):
     def of_grid(self, grid_id: str) -> int:
         return max(self.next[self.partition[grid_id]], self.first[grid_id])
 
-    def place(self, message: Message) -> Place:
+    def position(self, message: Message) -> LogPosition:
         behind = message.offset + 1 < (self._end_of(message.tp) or 0)
-        return Place(message.partition, message.offset, message.timestamp, behind)
+        return LogPosition(message.partition, message.offset, message.timestamp, behind)
 
-    def is_new(self, place: Place, grid_id: str | None) -> bool:
-        if place.partition not in self.next:
+    def is_new(self, position: LogPosition, grid_id: str | None) -> bool:
+        if position.partition not in self.next:
             return False
-        least = self.next[place.partition] if grid_id is None else self.first[grid_id]
-        return place.offset >= least
+        least = self.next[position.partition] if grid_id is None else self.first[grid_id]
+        return position.offset >= least
 
-    def misrouted(self, place: Place, grid_id: str) -> str | None:
-        if place.partition == self.partition[grid_id]:
+    def misrouted(self, position: LogPosition, grid_id: str) -> str | None:
+        if position.partition == self.partition[grid_id]:
             return None
         return (
-            f"on partition {place.partition}, not {self.partition[grid_id]}: "
+            f"on partition {position.partition}, not {self.partition[grid_id]}: "
             "key events by grid id, with the murmur2 partitioner"
         )
 
     def is_behind(self, grid_id: str) -> bool:
         return self.partition[grid_id] in self.behind
 
-    def done(self, place: Place) -> None:
-        if place.partition in self.next:
-            self.next[place.partition] = place.offset + 1
-            (self.behind.add if place.behind else self.behind.discard)(place.partition)
+    def done(self, position: LogPosition) -> None:
+        if position.partition in self.next:
+            self.next[position.partition] = position.offset + 1
+            (self.behind.add if position.behind else self.behind.discard)(position.partition)

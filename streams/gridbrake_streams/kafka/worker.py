@@ -104,7 +104,7 @@ class Worker:
     def _let_go(self, partitions: set[int]) -> None:
         for grid_id in self._open_grids():
             if self._positions.partition[grid_id] in partitions:
-                self._service.stations[grid_id].close()
+                self._service.runners[grid_id].close()
         for partition in partitions:
             del self._positions.next[partition]
             with suppress(KeyError):
@@ -132,13 +132,13 @@ class Worker:
             )
 
     def _open(self, grid_id: str, stored: Stored | None, kept: range, recent: int) -> int:
-        station, positions = self._service.stations[grid_id], self._positions
-        own = positions.of_grid(grid_id) if station.is_open else -1
+        runner, positions = self._service.runners[grid_id], self._positions
+        own = positions.of_grid(grid_id) if runner.is_open else -1
         first = recent if stored is None else stored.next_offset
         if own in kept and (stored is None or own >= first):
             first = own
         else:
-            station.open(stored.controller if stored else None)
+            runner.open(stored.controller if stored else None)
         if first not in kept:
             log.error("grid %r: events since its checkpoint are no longer in the topic", grid_id)
             first = kept.start
@@ -146,7 +146,7 @@ class Worker:
         return first
 
     def _open_grids(self) -> list[str]:
-        return [name for name, station in self._service.stations.items() if station.is_open]
+        return [name for name, runner in self._service.runners.items() if runner.is_open]
 
     async def _save_all(self) -> None:
         for grid_id in self._open_grids():
@@ -154,13 +154,13 @@ class Worker:
         await self._app.producer.flush()
 
     async def _save(self, grid_id: str) -> None:
-        station = self._service.stations[grid_id]
-        if not station.is_open:
+        runner = self._service.runners[grid_id]
+        if not runner.is_open:
             return
         offset = self._positions.of_grid(grid_id)
-        if offset == self._saved.get(grid_id) and not station.has_news:
+        if offset == self._saved.get(grid_id) and not runner.has_news:
             return
-        stored = Stored(format=2, next_offset=offset, controller=await station.checkpoint())
+        stored = Stored(format=2, next_offset=offset, controller=await runner.checkpoint())
         raw = msgspec.json.encode(stored)
         # A checkpoint says that its commands were sent, so they must reach the broker before it.
         await self._service.publisher.drain()
@@ -183,7 +183,7 @@ class Worker:
             if is_due := time.monotonic() >= due:
                 due = time.monotonic() + self._config.checkpoint_every_s
             for grid_id in self._open_grids():
-                if is_due or self._service.stations[grid_id].has_news:
+                if is_due or self._service.runners[grid_id].has_news:
                     try:
                         await self._save(grid_id)
                     except Exception:  # the events can still bring the grid back

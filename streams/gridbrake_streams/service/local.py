@@ -98,8 +98,8 @@ async def local_service(
     )
     local = LocalService(app, channels, service, subscriber)
     await service.start()
-    for station in service.stations.values():
-        station.open()
+    for runner in service.runners.values():
+        runner.open()
     await app.start()
     app.flow_control.resume()  # with a broker, the first rebalance does this
     try:

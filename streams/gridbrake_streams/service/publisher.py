@@ -11,8 +11,8 @@ from gridbrake.outputs import Alert, Block, Command, Margins, Output
 from gridbrake_streams.clock import Stamp
 from gridbrake_streams.rejected import encode_rejected
 from gridbrake_streams.service.channels import REJECTED, TRACES, Channels, route
+from gridbrake_streams.service.log_position import LogPosition
 from gridbrake_streams.service.metrics import NO_GRID, Metrics
-from gridbrake_streams.service.place import Place
 from gridbrake_streams.service.trace import Trace
 
 # A dead letter must fit in a message whatever it quotes. The whole event stays in the log.
@@ -34,25 +34,27 @@ class Publisher:
         self._draining: asyncio.Task[None] | None = None
         self.published = 0
 
-    async def publish(self, output: Output, stamp: Stamp, place: Place | None) -> None:
+    async def publish(self, output: Output, stamp: Stamp, position: LogPosition | None) -> None:
         is_urgent = isinstance(output, Block | Command)
         if is_urgent:
-            await self._deliver(output, stamp, place)
+            await self._deliver(output, stamp, position)
 
         async def rest() -> None:
             if not is_urgent:
-                await self._deliver(output, stamp, place)
-            if place is not None and not self._is_routine(output):
+                await self._deliver(output, stamp, position)
+            if position is not None and not self._is_routine(output):
                 log.info(
                     output.code if isinstance(output, Alert) else str(output.__struct_config__.tag),
-                    extra={"output": msgspec.to_builtins(output), "event": _name(place)},
+                    extra={"output": msgspec.to_builtins(output), "event": _name(position)},
                 )
 
-        await self._put_off(rest, place)
+        await self._put_off(rest, position)
 
-    async def trace(self, grid_id: str, make: Callable[[], Trace], place: Place | None) -> None:
+    async def trace(
+        self, grid_id: str, make: Callable[[], Trace], position: LogPosition | None
+    ) -> None:
         await self._put_off(
-            lambda: self._send(TRACES, grid_id, msgspec.json.encode(make()), place), place
+            lambda: self._send(TRACES, grid_id, msgspec.json.encode(make()), position), position
         )
 
     async def drain(self) -> None:
@@ -64,10 +66,10 @@ class Publisher:
                 self._metrics.failures.labels(NO_GRID).inc()
             await asyncio.sleep(0)
 
-    async def _put_off(self, job: _Job, place: Place | None) -> None:
+    async def _put_off(self, job: _Job, position: LogPosition | None) -> None:
         """What is for people waits a moment, so as not to queue ahead of a block or a command."""
         self._later.append(job)
-        if place is None:
+        if position is None:
             await self.drain()
         elif self._draining is None or self._draining.done():
             self._draining = asyncio.create_task(self._drain_soon())
@@ -76,19 +78,19 @@ class Publisher:
         await asyncio.sleep(_PUT_OFF_S)
         await self.drain()
 
-    async def _deliver(self, output: Output, stamp: Stamp, place: Place | None) -> None:
+    async def _deliver(self, output: Output, stamp: Stamp, position: LogPosition | None) -> None:
         with self._metrics.stage.labels(output.grid, "publish").time():
-            await self._send(route(output), output.grid, msgspec.json.encode(output), place)
+            await self._send(route(output), output.grid, msgspec.json.encode(output), position)
         self._metrics.count_output(output, stamp.seconds_since(output.time))
 
     async def reject(
-        self, grid_id: str, raw: bytes, reason: str, detail: str, place: Place | None
+        self, grid_id: str, raw: bytes, reason: str, detail: str, position: LogPosition | None
     ) -> None:
         """`grid_id` is empty unless the event was for one of this service's grids."""
         self._metrics.rejected.labels(grid_id, reason).inc()
         if len(raw) > MOST_QUOTED_BYTES:
             raw, detail = raw[:MOST_QUOTED_BYTES], f"{detail} (quoted in part, of {len(raw)} bytes)"
-        await self._send(REJECTED, grid_id, encode_rejected(raw, reason, detail), place)
+        await self._send(REJECTED, grid_id, encode_rejected(raw, reason, detail), position)
 
     def _is_routine(self, output: Output) -> bool:
         """Margins, and the renewal of a lease."""
@@ -99,8 +101,10 @@ class Publisher:
         (self._blocked.add if output.blocked else self._blocked.discard)(key)
         return was_blocked and output.blocked
 
-    async def _send(self, channel: str, grid_id: str, raw: bytes, place: Place | None) -> None:
-        headers = [self._instance, *([("event", _name(place).encode())] if place else [])]
+    async def _send(
+        self, channel: str, grid_id: str, raw: bytes, position: LogPosition | None
+    ) -> None:
+        headers = [self._instance, *([("event", _name(position).encode())] if position else [])]
         # Without `force`, Faust may hold a message until its event's offset is committed.
         await self._channels[channel].send(
             key=grid_id.encode(), value=raw, headers=headers, force=True
@@ -108,5 +112,5 @@ class Publisher:
         self.published += 1
 
 
-def _name(place: Place) -> str:
-    return f"{place.partition}:{place.offset}"
+def _name(position: LogPosition) -> str:
+    return f"{position.partition}:{position.offset}"

@@ -9,7 +9,7 @@ from functools import partial
 from typing import TypeVar
 
 from gridbrake.controller import Controller, Effect
-from gridbrake.controller.foresight import StudyRequest, run_assessment, run_prevention
+from gridbrake.controller.advisor import StudyRequest, run_assessment, run_prevention
 from gridbrake.grid.model import Grid
 from gridbrake.security.analyst import Analyst
 from gridbrake_streams.service.hosts import Host
@@ -63,14 +63,14 @@ class Studies:
         while self._waiting is not None and not self._stopped:
             controller, self._waiting = self._waiting, None
             try:
-                if (request := controller.foresight.request()) is not None:
+                if (request := controller.advisor.request()) is not None:
                     await self._study(controller, request)
             except Exception:  # protection goes on without it
                 log.exception("grid %r: the N-1 study failed", self._grid_id)
                 self._metrics.failures.labels(self._grid_id).inc()
 
     async def _study(self, controller: Controller, request: StudyRequest) -> None:
-        foresight, security = controller.foresight, self._settings.security
+        foresight, security = controller.advisor, self._settings.security
 
         def outdated() -> bool:
             return self._stopped or not foresight.is_current(request)

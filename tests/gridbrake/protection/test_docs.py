@@ -1,7 +1,7 @@
 import re
 
 from gridbrake.controller import ControllerSettings
-from gridbrake.controller.voice import ALERTS
+from gridbrake.controller.messages import ALERTS
 from gridbrake.protection.leases import diagram
 from gridbrake.protection.settings import ProtectionSettings
 from tests.support import ROOT

@@ -116,9 +116,9 @@ def test_the_cone_relaxation_lands_near_the_ac_optimum(name):
     levers, known = posed(name)
     levers = levers.only(~levers.sheds)
     pull_mw = cone_amounts(levers, known)
-    verdict = check(levers.problem, *levers.changes_mw(pull_mw), known.flow)
-    assert verdict.cost == pytest.approx(OUTAGES[name]["least_mw"], rel=0.02)
-    assert verdict.flow.loading.max() == pytest.approx(1, abs=0.005)
+    candidate = check(levers.problem, *levers.changes_mw(pull_mw), known.flow)
+    assert candidate.cost == pytest.approx(OUTAGES[name]["least_mw"], rel=0.02)
+    assert candidate.flow.loading.max() == pytest.approx(1, abs=0.005)
 
 
 @CASES

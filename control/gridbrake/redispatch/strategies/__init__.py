@@ -2,12 +2,12 @@
 
 from dataclasses import dataclass
 
-from gridbrake.redispatch.check import Verdict
+from gridbrake.redispatch.check import CheckedPlan
 
 
 @dataclass(frozen=True)
 class Choice:
-    verdict: Verdict
+    candidate: CheckedPlan
     notes: tuple[str, ...] = ()
 
 

@@ -7,7 +7,7 @@ import highspy
 import numpy as np
 from msgspec.structs import replace as replace_fields
 
-from gridbrake.redispatch.check import Verdict, do_nothing
+from gridbrake.redispatch.check import CheckedPlan, do_nothing
 from gridbrake.redispatch.levers import Levers, all_levers
 from gridbrake.redispatch.problem import Problem
 from gridbrake.redispatch.settings import PlanSettings
@@ -27,7 +27,7 @@ def warm_up(settings: PlanSettings) -> None:
 
 
 def choose(
-    solver: highspy.Highs, problem: Problem, known: Verdict, settings: PlanSettings
+    solver: highspy.Highs, problem: Problem, known: CheckedPlan, settings: PlanSettings
 ) -> tuple[str, Choice]:
     """The name of the strategy that made the plan, and the plan. `known` is that of `cheapest`."""
     name = settings.strategy
@@ -48,7 +48,7 @@ def choose(
             choice = Choice(cheapest(solver, levers))
         else:
             choice = import_module(f"{__package__}.{name}").choose(solver, levers, known)
-        _judge(problem, choice.verdict, known)
+        _judge(problem, choice.candidate, known)
     except (NoChoiceError, ArithmeticError) as error:
         why = "it ran out of time" if problem.out_of_time() else error
         return "cheapest", Choice(known, (f"{name} fell back to cheapest in AC: {why}",))
@@ -63,14 +63,14 @@ def _with_sensitivity(levers: Levers, kind: str) -> Levers:
     return replace(levers, problem=replace(problem, settings=settings))
 
 
-def _judge(problem: Problem, verdict: Verdict, known: Verdict) -> None:
+def _judge(problem: Problem, candidate: CheckedPlan, known: CheckedPlan) -> None:
     """No strategy may shed load, or give up margin, that `cheapest` does not have to."""
-    if not verdict.cleared:
+    if not candidate.cleared:
         raise NoChoiceError("its plan does not clear the overloads within every limit")
     priority = problem.grid.loads.priority
     for least in np.unique(priority):
-        shed_mw, needed_mw = (each.shed_mw[priority >= least].sum() for each in (verdict, known))
+        shed_mw, needed_mw = (each.shed_mw[priority >= least].sum() for each in (candidate, known))
         if shed_mw > _SHED_TOLERANCE * needed_mw:
             raise NoChoiceError(f"its plan sheds {shed_mw:.1f} MW where {needed_mw:.1f} MW will do")
-    if (problem.margin_given_up(verdict.flow) & ~problem.margin_given_up(known.flow)).any():
+    if (problem.margin_given_up(candidate.flow) & ~problem.margin_given_up(known.flow)).any():
         raise NoChoiceError("its plan gives up margin that can be kept")

@@ -5,14 +5,14 @@ from dataclasses import replace
 import highspy
 import numpy as np
 
-from gridbrake.redispatch.check import Verdict
+from gridbrake.redispatch.check import CheckedPlan
 from gridbrake.redispatch.levers import Levers
 from gridbrake.redispatch.strategies import Choice
 from gridbrake.redispatch.strategies.cheapest import cheapest
 from gridbrake.redispatch.strategies.shared.keylines import key_lines, key_sensitivities
 
 
-def choose(solver: highspy.Highs, levers: Levers, known: Verdict) -> Choice:
+def choose(solver: highspy.Highs, levers: Levers, known: CheckedPlan) -> Choice:
     problem, before = levers.problem, levers.problem.before
     slacks, output_range_mw = before.network.islands.slacks, problem.output_range_mw.copy()
     reserved_mw = problem.grid.units.max_mw[slacks] - problem.settings.slack_reserve_mw

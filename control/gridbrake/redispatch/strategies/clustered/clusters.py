@@ -5,7 +5,7 @@ from scipy.cluster.hierarchy import complete, fcluster
 from scipy.sparse import csr_array
 
 from gridbrake.arrays import Complexes, Flags, Floats, Indices
-from gridbrake.redispatch.check import Verdict
+from gridbrake.redispatch.check import CheckedPlan
 from gridbrake.redispatch.levers import Levers
 
 
@@ -38,8 +38,8 @@ class Clusters:
     def changes_mw(self, pull_mw: Floats) -> tuple[Floats, Floats]:
         return self.members.changes_mw(self._share @ pull_mw)
 
-    def pull_mw(self, verdict: Verdict) -> Floats:
-        return np.bincount(self._group, self.members.pull_mw(verdict)).astype(float)
+    def pull_mw(self, candidate: CheckedPlan) -> Floats:
+        return np.bincount(self._group, self.members.pull_mw(candidate)).astype(float)
 
 
 def cluster(levers: Levers, sensitivity: Floats, needed_mw: float) -> Clusters:

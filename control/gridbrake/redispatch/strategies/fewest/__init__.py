@@ -4,7 +4,7 @@ import highspy
 import numpy as np
 
 from gridbrake.arrays import Flags, Floats
-from gridbrake.redispatch.check import Verdict
+from gridbrake.redispatch.check import CheckedPlan
 from gridbrake.redispatch.levers import Levers
 from gridbrake.redispatch.lp import NoSolutionError
 from gridbrake.redispatch.strategies import Choice, NoChoiceError
@@ -19,7 +19,7 @@ _MOST_STEPS = 5  # along the front, from its fewest nodes
 _SHED_FIRST, _MOVED_LAST = 1e3, 1e-3  # weights beside that of a MW of imbalance
 
 
-def choose(solver: highspy.Highs, levers: Levers, known: Verdict) -> Choice:
+def choose(solver: highspy.Highs, levers: Levers, known: CheckedPlan) -> Choice:
     problem = levers.problem
     snapshot = first_layer(levers, known)
     levers = snapshot.levers
@@ -37,7 +37,7 @@ def choose(solver: highspy.Highs, levers: Levers, known: Verdict) -> Choice:
     return Choice(finish(solver, snapshot, used, pull_mw), tuple(notes))
 
 
-def first_layer(levers: Levers, known: Verdict) -> Snapshot:
+def first_layer(levers: Levers, known: CheckedPlan) -> Snapshot:
     levers = levers.unpriced()
     if not known.shed_mw.any():
         levers = levers.only(~levers.sheds)

@@ -13,7 +13,7 @@ from scipy import sparse
 
 from gridbrake.arrays import Floats, Indices
 from gridbrake.physics.flow import Flow
-from gridbrake.redispatch.check import Verdict
+from gridbrake.redispatch.check import CheckedPlan
 from gridbrake.redispatch.levers import Levers
 from gridbrake.redispatch.lp import NoSolutionError
 
@@ -46,7 +46,7 @@ class _Model:
         self.injected -= _summed(levers.bus, sizes[0]) @ _scaled(levers.felt, self.pull)
 
 
-def cone_amounts(levers: Levers, near: Verdict) -> Floats:
+def cone_amounts(levers: Levers, near: CheckedPlan) -> Floats:
     """The least weighted pulls. They are a proposal, and still need the AC check."""
     problem, flow = levers.problem, near.flow
     model = _Model(levers, flow)

@@ -6,11 +6,11 @@ import highspy
 import numpy as np
 
 from gridbrake.arrays import Flags, Floats, Indices
-from gridbrake.redispatch.check import Verdict
+from gridbrake.redispatch.check import CheckedPlan
+from gridbrake.redispatch.constraints import Constraints
 from gridbrake.redispatch.gradients import Gradients
 from gridbrake.redispatch.levers import Levers
 from gridbrake.redispatch.lp import NoSolutionError, new_solver
-from gridbrake.redispatch.watch import Watch
 
 _NEAR = 0.75
 _MOST_ROWS = 150
@@ -30,27 +30,31 @@ class Snapshot:
     on_target: Flags  # the branches and interfaces whose margin that plan keeps
 
     @classmethod
-    def around(cls, levers: Levers, verdict: Verdict) -> "Snapshot":
-        problem, known_mw = levers.problem, levers.pull_mw(verdict)
-        watch = Watch(problem, margin=True)
-        values = watch.values(verdict.flow)
-        share = np.maximum(np.abs(values), np.abs(watch.at_start)) / np.maximum(watch.allowed, 1e-9)
-        share[watch.first_reference :] = np.inf
+    def around(cls, levers: Levers, candidate: CheckedPlan) -> "Snapshot":
+        problem, known_mw = levers.problem, levers.pull_mw(candidate)
+        constraints = Constraints(problem, margin=True)
+        values = constraints.values(candidate.flow)
+        share = np.maximum(np.abs(values), np.abs(constraints.at_start)) / np.maximum(
+            constraints.allowed, 1e-9
+        )
+        share[constraints.first_reference :] = np.inf
         which = np.argsort(-share, kind="stable")[:_MOST_ROWS]
         which = which[(share[which] > _NEAR) & (values[which] != 0)]
         directions, sizes = np.sign(values[which]), np.abs(values[which])
-        rows = levers.effect(Gradients(problem, verdict.flow).by_injection(which, directions))
-        rows *= watch.scale[which, None]
-        room = np.maximum(watch.limits[0, which] - sizes, 0.0)
+        rows = levers.effect(Gradients(problem, candidate.flow).by_injection(which, directions))
+        rows *= constraints.scale[which, None]
+        room = np.maximum(constraints.limits[0, which] - sizes, 0.0)
         # A reference has two limits, and a large move may reach the far one.
-        far = which >= watch.first_reference
+        far = which >= constraints.first_reference
         shed_row, shed_limit = levers.sheds.astype(float), problem.room.most_total_shed_mw
         rows = np.vstack([rows, -rows[far], shed_row])
-        room = np.concatenate([room, (watch.limits[0, which] + sizes)[far], [0.0]])
+        room = np.concatenate([room, (constraints.limits[0, which] + sizes)[far], [0.0]])
         limits = room + rows @ known_mw + _TOLERANCE_MW
         limits[-1] = min(shed_limit, 1.01 * (shed_row @ known_mw)) + _TOLERANCE_MW
         most_mw = np.minimum(levers.most_mw, known_mw.sum())
-        return cls(levers, rows, limits, most_mw, known_mw, ~problem.margin_given_up(verdict.flow))
+        return cls(
+            levers, rows, limits, most_mw, known_mw, ~problem.margin_given_up(candidate.flow)
+        )
 
     def excess_mw(self, pulls_mw: Floats) -> Floats:
         """For each plan, one to a row, how far it passes each limit."""

@@ -4,7 +4,7 @@ import highspy
 import numpy as np
 
 from gridbrake.arrays import Floats, Indices
-from gridbrake.redispatch.check import Verdict
+from gridbrake.redispatch.check import CheckedPlan
 from gridbrake.redispatch.levers import Levers
 from gridbrake.redispatch.strategies import Choice, NoChoiceError
 from gridbrake.redispatch.strategies.cheapest import cheapest
@@ -18,7 +18,7 @@ _LOAD_DAMPING = 1.5  # per cent of load for each per cent of frequency
 _SAME_MW = 0.01
 
 
-def choose(solver: highspy.Highs, levers: Levers, known: Verdict) -> Choice:
+def choose(solver: highspy.Highs, levers: Levers, known: CheckedPlan) -> Choice:
     problem, levers = levers.problem, levers.unpriced()
     least = cheapest(solver, levers, known)
     if not least.cleared:
@@ -30,16 +30,16 @@ def choose(solver: highspy.Highs, levers: Levers, known: Verdict) -> Choice:
         pull_mw = min(front, key=lambda pulls: (by_zone @ pulls).round(2).tolist())
     else:
         pull_mw = nearest_first(snapshot, by_zone, budget)
-    verdict = finish(solver, snapshot, pull_mw > 0, pull_mw)
-    change_percent = frequency_change_percent(verdict, problem.before.losses_mw)
+    candidate = finish(solver, snapshot, pull_mw > 0, pull_mw)
+    change_percent = frequency_change_percent(candidate, problem.before.losses_mw)
     if abs(change_percent) > problem.settings.max_frequency_percent:
         raise NoChoiceError(f"it would move the frequency by {change_percent:+.2f}%")
     note = f"{zones.max() + 1} zones; the frequency moves by {change_percent:+.3f}%"
-    return Choice(verdict, (note,))
+    return Choice(candidate, (note,))
 
 
 def lower_level(
-    levers: Levers, least: Verdict, place: Indices
+    levers: Levers, least: CheckedPlan, place: Indices
 ) -> tuple[Snapshot, Floats, tuple[Floats, float]]:
     """The model, a row for the MW moved at each distance from the farthest in, and the budget."""
     levers = levers.only(~levers.sheds | (levers.pull_mw(least) > 0))
@@ -62,9 +62,9 @@ def nearest_first(snapshot: Snapshot, by_zone: Floats, budget: tuple[Floats, flo
     return pull_mw
 
 
-def frequency_change_percent(verdict: Verdict, losses_before_mw: float) -> float:
+def frequency_change_percent(candidate: CheckedPlan, losses_before_mw: float) -> float:
     """Moves sum to zero, so only the change in losses is left to the governors and the load."""
-    flow = verdict.flow
+    flow = candidate.flow
     units, islands = flow.grid.units, flow.network.islands
     governing = islands.unit_live & units.movable & (flow.unit_mw < units.max_mw)
     size_mw = np.where(np.isfinite(units.max_mw), units.max_mw, flow.unit_mw)[governing].sum()

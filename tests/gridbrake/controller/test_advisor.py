@@ -7,7 +7,7 @@ from gridbrake.controller import (
     decode_event,
     run_request,
 )
-from gridbrake.controller.foresight import run_assessment, run_prevention
+from gridbrake.controller.advisor import run_assessment, run_prevention
 from gridbrake.outputs import Alert, Command, Margins
 from gridbrake.redispatch import planner as planning
 from gridbrake.redispatch import search
@@ -24,7 +24,7 @@ class Bench:
         grid = grid or grid39()
         settings = ControllerSettings(mode="armed")
         self.controller = Controller(grid, "g", settings)
-        self.foresight = self.controller.foresight
+        self.advisor = self.controller.advisor
         self.planner = Planner(grid, settings.plan)
         self.analyst = Analyst(grid, settings.plan, SecuritySettings(**security))
 
@@ -37,12 +37,12 @@ class Bench:
         return [each for each in effects if isinstance(each, Command)]
 
     def study(self):
-        request = self.foresight.request()
-        return self.foresight.take_assessment(request, run_assessment(self.analyst, request, never))
+        request = self.advisor.request()
+        return self.advisor.take_assessment(request, run_assessment(self.analyst, request, never))
 
     def prevent(self, armed):
-        request = self.foresight.request()
-        return self.foresight.take_prevention(
+        request = self.advisor.request()
+        return self.advisor.take_prevention(
             request, run_prevention(self.analyst, request, never), armed=armed
         )
 
@@ -98,11 +98,10 @@ def test_a_corrective_command_recalls_an_armed_preventive_one():
 def test_a_study_of_an_earlier_topology_is_dropped():
     bench = Bench()
     bench.commands(state(0))
-    request = bench.foresight.request()
+    request = bench.advisor.request()
     bench.commands(breaker(1, "branch:1"))
     assert (
-        bench.foresight.take_assessment(request, run_assessment(bench.analyst, request, never))
-        == []
+        bench.advisor.take_assessment(request, run_assessment(bench.analyst, request, never)) == []
     )
 
 
@@ -136,4 +135,4 @@ def test_the_way_back_waits_for_the_line_and_restores_load_first():
     (generation,) = (each for each in bench.study() if isinstance(each, Command))
     assert all("gen" in action.element for action in generation.actions)
     bench.commands(followed(110, command, load, generation))
-    assert bench.foresight.request().displaced == {}
+    assert bench.advisor.request().displaced == {}

@@ -11,7 +11,7 @@ _MW_PER_PU_VOLT = 1000.0  # weighs a voltage against a flow
 _FAR = 1e7  # stands for no limit
 
 
-class Watch:
+class Constraints:
     """`limits` has three rows, each no tighter than the last: wanted, rated, and never to pass."""
 
     def __init__(self, problem: Problem, *, margin: bool) -> None:

@@ -19,8 +19,8 @@ from gridbrake.grid.model import Grid
 from gridbrake.outputs import Command
 from gridbrake_streams.clock import Stamp
 from gridbrake_streams.service.hosts import Host
+from gridbrake_streams.service.log_position import LogPosition
 from gridbrake_streams.service.metrics import Metrics
-from gridbrake_streams.service.place import Place
 from gridbrake_streams.service.planning import PlanQueue
 from gridbrake_streams.service.publisher import Publisher
 from gridbrake_streams.service.settings import ServiceSettings
@@ -30,7 +30,7 @@ from gridbrake_streams.service.trace import trace_of
 log = logging.getLogger(__name__)
 
 
-class Station:
+class GridRunner:
     def __init__(
         self,
         grid_id: str,
@@ -52,7 +52,7 @@ class Station:
         self._publisher, self._metrics = publisher, metrics
         self._turn = asyncio.Lock()  # outputs leave in the order in which they were decided
         self._heard_at: float | None = None
-        self._place: Place | None = None
+        self._position: LogPosition | None = None
         self._catching_up = False
         self._result: PlanResult | None = None
 
@@ -82,15 +82,17 @@ class Station:
             self.has_news = False
             return self.controller.checkpoint()
 
-    async def take_event(self, event: Event, raw: bytes, stamp: Stamp, place: Place | None) -> None:
+    async def take_event(
+        self, event: Event, raw: bytes, stamp: Stamp, position: LogPosition | None
+    ) -> None:
         labels = (self._grid_id, str(event.__struct_config__.tag))
         self._metrics.events.labels(*labels).inc()
         self._metrics.event_age.labels(*labels).observe(max(stamp.time - event.time, 0.0))
-        accepted, self._place = self.controller.time, place
+        accepted, self._position = self.controller.time, position
         late_s = self._settings.controller.protection.lease_s
-        if place is not None and stamp.time - max(place.appended, event.time) > late_s:
+        if position is not None and stamp.time - max(position.appended, event.time) > late_s:
             self._catching_up = True
-            await self._step(lambda: self.controller.catch_up(event, place.appended), stamp, raw)
+            await self._step(lambda: self.controller.catch_up(event, position.appended), stamp, raw)
             return
         await self._step(lambda: self.controller.handle(event, stamp.time), stamp, raw)
         if self.studies and isinstance(event, State) and self.is_open:
@@ -147,14 +149,14 @@ class Station:
             if isinstance(effect, Rejection):
                 await self._reject(raw, effect.reason, effect.detail)
             elif not isinstance(effect, PlanRequest):
-                await self._publisher.publish(effect, stamp, self._place)
+                await self._publisher.publish(effect, stamp, self._position)
         commands = {effect.id for effect in effects if isinstance(effect, Command)}
         self.has_news |= bool(commands)
         if self._result is not None and self._result.request.id in commands:
             controller = self.controller
             plan = controller.settings.plan
             trace = partial(trace_of, self._result, controller.grid, self._grid_id, plan)
-            await self._publisher.trace(self._grid_id, trace, self._place)
+            await self._publisher.trace(self._grid_id, trace, self._position)
 
     async def _reject(self, raw: bytes, reason: str, detail: str) -> None:
-        await self._publisher.reject(self._grid_id, raw, reason, detail, self._place)
+        await self._publisher.reject(self._grid_id, raw, reason, detail, self._position)

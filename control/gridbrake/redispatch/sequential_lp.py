@@ -6,11 +6,11 @@ import highspy
 import numpy as np
 
 from gridbrake.arrays import Floats
-from gridbrake.redispatch.check import Verdict, check
+from gridbrake.redispatch.check import CheckedPlan, check
+from gridbrake.redispatch.constraints import Constraints
 from gridbrake.redispatch.levers import Levers
 from gridbrake.redispatch.linear import FIRST_BACKOFF, LinearModel, State
 from gridbrake.redispatch.lp import NoSolutionError
-from gridbrake.redispatch.watch import Watch
 
 _MOST_ROUNDS = 40
 _MOST_CORRECTIONS = 4
@@ -25,7 +25,7 @@ _BREACH_FACTOR = 3.0  # a new violation weighs this much more than an old overlo
 
 @dataclass(frozen=True, eq=False)
 class _Trial:
-    verdict: Verdict
+    candidate: CheckedPlan
     state: State
     cost: float
     penalty: float
@@ -37,11 +37,11 @@ class _Trial:
 
     @property
     def is_clean(self) -> bool:
-        return self.verdict.cleared and not self.penalty
+        return self.candidate.cleared and not self.penalty
 
     @property
     def rank(self) -> tuple[bool, bool, float]:
-        return not self.verdict.safe, not self.verdict.cleared, self.merit
+        return not self.candidate.safe, not self.candidate.cleared, self.merit
 
 
 def penalties(weight: Floats, patience: float) -> Floats:
@@ -53,17 +53,17 @@ def penalties(weight: Floats, patience: float) -> Floats:
     return np.array([_MARGIN_PENALTY, overload, _BREACH_FACTOR * overload])
 
 
-class Search:
+class SequentialLp:
     def __init__(
-        self, solver: highspy.Highs, levers: Levers, watch: Watch, patience: float
+        self, solver: highspy.Highs, levers: Levers, constraints: Constraints, patience: float
     ) -> None:
-        self._solver, self._levers, self._watch = solver, levers, watch
+        self._solver, self._levers, self._constraints = solver, levers, constraints
         self._penalties = penalties(levers.weight, patience)
         self._added_penalties = self._penalties - [0.0, *self._penalties[:-1]]
 
-    def improve(self, start: Verdict, *, must_clear: bool = False) -> Verdict:
+    def improve(self, start: CheckedPlan, *, must_clear: bool = False) -> CheckedPlan:
         """The best plan found from `start`. With `must_clear`, stop once none seems to clear."""
-        levers, watch = self._levers, self._watch
+        levers, constraints = self._levers, self._constraints
         centre = best = self._trial(start)
         watched: list[int] = []
         known = np.zeros(len(levers), bool)
@@ -74,16 +74,16 @@ class Search:
             model = LinearModel(
                 self._solver,
                 levers,
-                watch,
+                constraints,
                 self._penalties,
-                centre.verdict.flow,
+                centre.candidate.flow,
                 centre.state,
                 radius_mw,
                 known,
                 backoff,
             )
             model.begin(watched)
-            gives_up = must_clear and not best.verdict.cleared
+            gives_up = must_clear and not best.candidate.cleared
             try:
                 if centre.is_clean and centre.cost - model.least_cost() <= _COST_GAP * centre.cost:
                     break
@@ -114,21 +114,21 @@ class Search:
             elif achieved > 0.75:
                 radius_mw *= 2
             centre = reached
-        return self._salvage(best, centre).verdict
+        return self._salvage(best, centre).candidate
 
-    def best_of(self, *verdicts: Verdict) -> Verdict:
-        return min(map(self._trial, verdicts), key=lambda trial: trial.rank).verdict
+    def best_of(self, *candidates: CheckedPlan) -> CheckedPlan:
+        return min(map(self._trial, candidates), key=lambda trial: trial.rank).candidate
 
     def _salvage(self, best: _Trial, centre: _Trial) -> _Trial:
         """Time ran out on a step that goes a little too far. Part of it may be safe."""
         problem = self._levers.problem
-        if best.verdict.cleared or centre.merit >= best.merit or not problem.out_of_time():
+        if best.candidate.cleared or centre.merit >= best.merit or not problem.out_of_time():
             return best
         for share in _SALVAGE_SHARES:
             pull_mw = best.state.pull_mw + share * (centre.state.pull_mw - best.state.pull_mw)
-            verdict = check(problem, *self._levers.changes_mw(pull_mw), centre.verdict.flow)
-            if verdict is not None and verdict.safe:
-                return min(best, self._trial(verdict), key=lambda trial: trial.rank)
+            candidate = check(problem, *self._levers.changes_mw(pull_mw), centre.candidate.flow)
+            if candidate is not None and candidate.safe:
+                return min(best, self._trial(candidate), key=lambda trial: trial.rank)
         return best
 
     def _follow(
@@ -137,30 +137,30 @@ class Search:
         """Check a proposal, and correct it for as long as that brings it nearer to its promise."""
         problem = self._levers.problem
         trials: list[_Trial] = []
-        near = centre.verdict.flow
-        while verdict := check(problem, *self._levers.changes_mw(pull_mw), near):
-            trials.append(trial := self._trial(verdict))
-            kept_promise = verdict.safe and (trial.passed <= expected).all()
+        near = centre.candidate.flow
+        while candidate := check(problem, *self._levers.changes_mw(pull_mw), near):
+            trials.append(trial := self._trial(candidate))
+            kept_promise = candidate.safe and (trial.passed <= expected).all()
             stalled = len(trials) > 1 and trial.penalty > 0.7 * trials[-2].penalty
             if kept_promise or stalled or len(trials) > _MOST_CORRECTIONS or problem.out_of_time():
                 break
-            pull_mw, near = model.correct(trial.state), verdict.flow
+            pull_mw, near = model.correct(trial.state), candidate.flow
         return trials
 
-    def _trial(self, verdict: Verdict) -> _Trial:
-        values = self._watch.values(verdict.flow)
-        state = State(self._levers.pull_mw(verdict), values, np.abs(values))
-        excess, passed = self._watch.excess(state.sizes)
+    def _trial(self, candidate: CheckedPlan) -> _Trial:
+        values = self._constraints.values(candidate.flow)
+        state = State(self._levers.pull_mw(candidate), values, np.abs(values))
+        excess, passed = self._constraints.excess(state.sizes)
         cost = float(self._levers.weight @ state.pull_mw)
-        return _Trial(verdict, state, cost, float(self._added_penalties @ excess), passed)
+        return _Trial(candidate, state, cost, float(self._added_penalties @ excess), passed)
 
     def _promise(self, proposal: State, model: LinearModel) -> tuple[float, Floats]:
-        excess, passed = self._watch.excess(model.as_seen(proposal))
+        excess, passed = self._constraints.excess(model.as_seen(proposal))
         return float(
             self._levers.weight @ proposal.pull_mw + self._added_penalties @ excess
         ), passed
 
     def _settled(self, centre: _Trial, promised: float, passed: Floats) -> bool:
         worthwhile = _COST_GAP * centre.cost + _PENALTY_GAP * centre.penalty
-        as_good = centre.verdict.safe and bool((centre.passed <= passed).all())
+        as_good = centre.candidate.safe and bool((centre.passed <= passed).all())
         return as_good and centre.merit - promised <= worthwhile

@@ -7,7 +7,7 @@ from math import inf
 from msgspec.structs import replace
 
 from gridbrake.controller.dispatch import Dispatcher
-from gridbrake.controller.voice import Voice
+from gridbrake.controller.messages import MessageWriter
 from gridbrake.grid.elements import name_some
 from gridbrake.grid.point import OperatingPoint
 from gridbrake.outputs import Margins, Output, Purpose
@@ -37,11 +37,11 @@ def run_prevention(
     return analyst.prevent(request.point, out_of_time)
 
 
-class Foresight:
+class Advisor:
     def __init__(
-        self, watch: Watch, dispatcher: Dispatcher, voice: Voice, lifetime_s: float
+        self, watch: Watch, dispatcher: Dispatcher, messages: MessageWriter, lifetime_s: float
     ) -> None:
-        self._watch, self._dispatcher, self._voice = watch, dispatcher, voice
+        self._watch, self._dispatcher, self._messages = watch, dispatcher, messages
         self._lifetime_s = lifetime_s
         self._quiet_until = {"preventive": -inf, "restore": -inf}
 
@@ -64,13 +64,13 @@ class Foresight:
     def take_assessment(self, request: StudyRequest, found: Assessment) -> list[Output]:
         if not self.is_current(request):
             return []
-        voice, time = self._voice, request.time
+        messages, time = self._messages, request.time
         self._dispatcher.playbook = found.playbook
         harmful = [each.outage for each in found.contingencies if each.is_harmful]
         margins = Margins(
-            grid=voice.grid_id,
-            id=voice.identify("margins", float(time)),
-            mode=voice.mode,
+            grid=messages.grid_id,
+            id=messages.identify("margins", float(time)),
+            mode=messages.mode,
             time=time,
             screened=len(found.contingencies),
             harmful=len(harmful),
@@ -80,9 +80,11 @@ class Foresight:
             ),
         )
         outputs: list[Output] = [margins]
-        if voice.standing["n1_insecure"] and not harmful:
-            outputs.append(voice.alert("n1_secure", time, "the grid survives every outage again"))
-        outputs += voice.edge(
+        if messages.standing["n1_insecure"] and not harmful:
+            outputs.append(
+                messages.alert("n1_secure", time, "the grid survives every outage again")
+            )
+        outputs += messages.alert_new(
             "n1_insecure",
             time,
             harmful,
@@ -96,7 +98,7 @@ class Foresight:
         if not self.is_current(request):
             return []
         return self._propose(
-            request, plan, "preventive", armed=armed and self._voice.mode == "armed"
+            request, plan, "preventive", armed=armed and self._messages.mode == "armed"
         )
 
     def _propose(
@@ -109,7 +111,7 @@ class Foresight:
         self._quiet_until[purpose] = max(expires, now + plan.ramp_s)
         if not plan.actions:
             return []
-        name = self._voice.identify(purpose, request.point.topology, float(request.time))
-        command = self._voice.command(name, request.time, plan, expires, self._watch.outages)
+        name = self._messages.identify(purpose, request.point.topology, float(request.time))
+        command = self._messages.command(name, request.time, plan, expires, self._watch.outages)
         command = replace(command, purpose=purpose, mode="armed" if armed else "advisory")
         return [self._dispatcher.orders.adopt(command) if armed else command]

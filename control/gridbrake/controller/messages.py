@@ -36,7 +36,7 @@ ALERTS: dict[str, Severity] = {
 }
 
 
-class Voice:
+class MessageWriter:
     def __init__(self, grid_id: str, mode: Mode) -> None:
         self.grid_id = grid_id
         self.mode: Mode = mode
@@ -95,7 +95,7 @@ class Voice:
             elements=named,
         )
 
-    def edge(
+    def alert_new(
         self, code: str, time: float, elements: Iterable[str], say: Callable[[list[str]], str]
     ) -> list[Alert]:
         """One alert for those of the elements that were not in this condition last time."""
