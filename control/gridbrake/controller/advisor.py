@@ -12,7 +12,7 @@ from gridbrake.grid.elements import name_some
 from gridbrake.grid.point import OperatingPoint
 from gridbrake.outputs import Margins, Output, Purpose
 from gridbrake.plan import Plan
-from gridbrake.protection.watch import Watch
+from gridbrake.protection.picture import Picture
 from gridbrake.security.analyst import Analyst, Assessment
 
 _MOST_PUBLISHED = 20
@@ -39,27 +39,33 @@ def run_prevention(
 
 class Advisor:
     def __init__(
-        self, watch: Watch, dispatcher: Dispatcher, messages: MessageWriter, lifetime_s: float
+        self,
+        picture: Callable[[], Picture],
+        dispatcher: Dispatcher,
+        messages: MessageWriter,
+        lifetime_s: float,
     ) -> None:
-        self._watch, self._dispatcher, self._messages = watch, dispatcher, messages
+        self._picture, self._dispatcher, self._messages = picture, dispatcher, messages
         self._lifetime_s = lifetime_s
         self._quiet_until = {"preventive": -inf, "restore": -inf}
 
     def request(self) -> StudyRequest | None:
         """None while an incident is open, which has first call on the units."""
-        if self._dispatcher.attempt is not None or self._watch.model.flow is None:
+        if self._dispatcher.attempt is not None or self._picture().model.flow is None:
             return None
         return StudyRequest(
-            self._watch.now, self._watch.model.point, dict(self._dispatcher.orders.displaced)
+            self._picture().now,
+            self._picture().model.point,
+            dict(self._dispatcher.orders.displaced),
         )
 
     def is_current(self, request: StudyRequest) -> bool:
         is_calm = self._dispatcher.attempt is None
-        return is_calm and request.point.topology == self._watch.model.point.topology
+        return is_calm and request.point.topology == self._picture().model.point.topology
 
     def wants_prevention(self) -> bool:
         """Not again while units may still be ramping to the last advice."""
-        return self._watch.now >= self._quiet_until["preventive"]
+        return self._picture().now >= self._quiet_until["preventive"]
 
     def take_assessment(self, request: StudyRequest, found: Assessment) -> list[Output]:
         if not self.is_current(request):
@@ -104,7 +110,7 @@ class Advisor:
     def _propose(
         self, request: StudyRequest, plan: Plan, purpose: Purpose, *, armed: bool
     ) -> list[Output]:
-        now, expires = self._watch.now, request.time + self._lifetime_s
+        now, expires = self._picture().now, request.time + self._lifetime_s
         # Advice from a state that is too old is never sent.
         if now < self._quiet_until[purpose] or now >= expires:
             return []
@@ -112,6 +118,6 @@ class Advisor:
         if not plan.actions:
             return []
         name = self._messages.identify(purpose, request.point.topology, float(request.time))
-        command = self._messages.command(name, request.time, plan, expires, self._watch.outages)
+        command = self._messages.command(name, request.time, plan, expires, self._picture().outages)
         command = replace(command, purpose=purpose, mode="armed" if armed else "advisory")
         return [self._dispatcher.orders.adopt(command) if armed else command]

@@ -1,4 +1,4 @@
-"""Telling operators what the watch sees and the guard decides."""
+"""Telling operators what the picture sees and the guard decides."""
 
 from collections.abc import Callable
 from itertools import compress
@@ -9,11 +9,12 @@ from gridbrake.arrays import Indices
 from gridbrake.controller.messages import MessageWriter
 from gridbrake.controller.troubles import Troubles
 from gridbrake.grid.elements import name_some
+from gridbrake.grid.model import Grid
 from gridbrake.outputs import Alert, Output
 from gridbrake.physics.aftermath import Aftermath
 from gridbrake.protection.guard import NOISE_BAND, SETTLE_S, Decision
 from gridbrake.protection.leases import Finding
-from gridbrake.protection.watch import Watch
+from gridbrake.protection.picture import Picture
 from gridbrake.redispatch.settings import PlanSettings
 
 _QUIET = (Finding.TRANSFER, Finding.INCOMPLETE, Finding.RELIEVED, Finding.STOPPED)
@@ -24,18 +25,18 @@ _CHANNEL_TROUBLES: dict[str, Callable[[list[str]], str]] = {
 
 
 class Alarms:
-    def __init__(self, watch: Watch, messages: MessageWriter, plan: PlanSettings) -> None:
+    def __init__(self, grid: Grid, messages: MessageWriter, plan: PlanSettings) -> None:
         self._plan = plan
         self._seen: Aftermath | None = None  # the model when last looked at
-        self._watch, self._messages, self._ids = watch, messages, watch.grid.branches.ids
+        self._messages, self._ids = messages, grid.branches.ids
         self._overloaded = np.zeros(len(self._ids), bool)
         self._over_at = np.full(len(self._ids), -np.inf)
         self._told: dict[int, set[Finding]] = {}  # why an overloaded branch is not blocked
 
-    def leases(self, decisions: list[Decision], time: float) -> list[Output]:
+    def leases(self, picture: Picture, decisions: list[Decision], time: float) -> list[Output]:
         blocks: list[Output] = []
         alerts: list[Output] = []
-        watch, messages = self._watch, self._messages
+        messages = self._messages
         for row, finding, reason, deed, until in decisions:
             element = self._ids[row]
             if deed is not None:
@@ -53,20 +54,22 @@ class Alarms:
                 continue
             self._told.setdefault(row, set()).add(finding)
             code, verb = ("block_released", "no longer") if deed else ("block_withheld", "not")
-            if deed or watch.loading[row] > 1:
+            if deed or picture.loading[row] > 1:
                 alerts.append(
                     messages.alert(code, time, f"{element} is {verb} blocked: {reason}", [element])
                 )
         return blocks + alerts
 
-    def conditions(self, faulted: Indices, time: float, *, in_fault: bool) -> list[Alert]:
-        watch, messages, topology = self._watch, self._messages, self._watch.topology
+    def conditions(
+        self, picture: Picture, faulted: Indices, time: float, *, in_fault: bool
+    ) -> list[Alert]:
+        messages, topology = self._messages, picture.topology
         reports = topology.reports["branch"]
         # A branch that has just been reported closed has yet to show it in a frame.
-        unreported = topology.seen_open & reports.closed & (watch.frame_time > reports.changed_at)
+        unreported = topology.seen_open & reports.closed & (picture.frame_time > reports.changed_at)
         alerts = [
             *messages.alert_new(
-                "outage", time, watch.outages, lambda new: f"{name_some(new)} opened"
+                "outage", time, picture.outages, lambda new: f"{name_some(new)} opened"
             ),
             *messages.alert_new(
                 "outage_inferred",
@@ -90,23 +93,25 @@ class Alarms:
             ),
         ]
         for trouble, ends in (
-            ("frozen", watch.phasors.frozen),
-            ("reversed", watch.phasors.reversed),
+            ("frozen", picture.phasors.frozen),
+            ("reversed", picture.phasors.reversed),
         ):
             named = self._named(np.flatnonzero(ends.any(axis=0)))
             alerts += messages.alert_new(
                 f"channel_{trouble}", time, named, _CHANNEL_TROUBLES[trouble]
             )
-        if (flow := watch.model.flow) is not None and len(interfaces := watch.grid.interfaces):
+        if (flow := picture.model.flow) is not None and len(interfaces := picture.grid.interfaces):
             over = compress(interfaces.ids, flow.every_loading[len(self._ids) :] > 1)
             alerts += messages.alert_new(
                 "interface_overload", time, over, lambda new: f"{name_some(new)} is above its limit"
             )
-        alerts += self._troubles(time)
+        alerts += self._troubles(picture, time)
         # Fault current is not an overload.
-        return alerts if in_fault else alerts + self._overloads(time)
+        return alerts if in_fault else alerts + self._overloads(picture, time)
 
     def unscaled(self, rows: Indices, time: float) -> list[Alert]:
+        if not len(rows):
+            return []
         code = "no_base_voltage"
         return self._messages.alert_new(
             code,
@@ -118,9 +123,9 @@ class Alarms:
             ),
         )
 
-    def _troubles(self, time: float) -> list[Alert]:
+    def _troubles(self, picture: Picture, time: float) -> list[Alert]:
         """A voltage is excused here only by the model's file, and not by the first estimate."""
-        model, messages = self._watch.model, self._messages
+        model, messages = picture.model, self._messages
         if model.state is self._seen:
             return []
         self._seen = model.state
@@ -147,10 +152,10 @@ class Alarms:
             *messages.alert_new("collapse", time, collapsed, collapse),
         ]
 
-    def _overloads(self, time: float) -> list[Alert]:
-        loading, was = self._watch.loading, self._overloaded
-        self._over_at[loading > 1] = self._watch.now
-        lately = self._over_at > self._watch.now - SETTLE_S
+    def _overloads(self, picture: Picture, time: float) -> list[Alert]:
+        loading, was = picture.loading, self._overloaded
+        self._over_at[loading > 1] = picture.now
+        lately = self._over_at > picture.now - SETTLE_S
         self._overloaded = (loading > 1) | (was & lately & (loading > 1 - NOISE_BAND))
         alerts = []
         for row in np.flatnonzero(was != self._overloaded).tolist():

@@ -9,7 +9,7 @@ import numpy as np
 
 from gridbrake.arrays import Complexes, Flags, Floats
 from gridbrake.physics.flow import Flow
-from gridbrake.protection.watch import Watch
+from gridbrake.protection.picture import Picture
 
 _SAMPLE_S = 0.1
 _FILTER_S = 0.09  # after a switching, a PMU's filter still shows some of the flow before it
@@ -31,26 +31,26 @@ class _Sample(NamedTuple):
 class Anchor:
     """Arrays have shape (2, n). A swing is no error of the model, so only what lasts counts."""
 
-    def __init__(self, watch: Watch) -> None:
-        self._watch = watch
+    def __init__(self) -> None:
         self._samples: deque[_Sample] = deque()
         self._slot = -inf
         self.offset_pu: Complexes | None = None
 
-    @property
-    def flow(self) -> Flow | None:
-        """The model's, with measured loadings."""
-        return self._anchored(self._watch.model.flow)
+    def applied(self, flow: Flow | None) -> Flow | None:
+        """The model's flow, with measured loadings."""
+        if flow is None or self.offset_pu is None:
+            return flow
+        return replace(flow, point=replace(flow.point, anchor_pu=self.offset_pu))
 
-    def switched(self, *, model_is_current: bool) -> None:
+    def switched(self, picture: Picture, *, model_is_current: bool) -> None:
         """The model's error from before is the best guess, until phasors have settled."""
         self._samples.clear()
-        self._hold(self._watch.model.bias_pu * model_is_current)
+        self._hold(picture, picture.bias_pu * model_is_current)
 
-    def sample(self) -> bool:
+    def sample(self, picture: Picture) -> bool:
         """Returns whether it was time for another."""
-        watch, phasors, time = self._watch, self._watch.phasors, self._watch.frame_time
-        if time < watch.switched_at + _FILTER_S or time == -inf:
+        phasors, time = picture.phasors, picture.frame_time
+        if time < picture.switched_at + _FILTER_S or time == -inf:
             return False
         if (slot := floor(time / _SAMPLE_S + 1e-6)) == self._slot:
             return False
@@ -59,32 +59,32 @@ class Anchor:
             self._samples.clear()
         while self._samples and self._samples[0].time < time - _MEMORY_S - _SAMPLE_S:
             self._samples.popleft()
-        fresh = phasors.fresh(max(time - watch.settings.fresh_s, watch.switched_at))
+        fresh = phasors.fresh(max(time - picture.settings.fresh_s, picture.switched_at))
         power_pu = np.where(fresh, phasors.voltage_pu * phasors.current_pu.conj(), np.nan)
         self._samples.append(_Sample(time, power_pu, phasors.loading * fresh))
         return True
 
-    def refresh(self) -> None:
+    def refresh(self, picture: Picture) -> None:
         """The model has just been told every set-point, so each lasting difference is its error."""
-        flow, held_pu = self._watch.model.flow, self.offset_pu
-        if flow is None or not self._is_live():
+        flow, held_pu = picture.model.flow, self.offset_pu
+        if flow is None or not self._is_live(picture):
             self.offset_pu = None
             return
         power_pu, _, is_steady = self._lasting(_LASTING_S)
         offset_pu = power_pu - flow.power_pu
         is_worse = np.abs(power_pu) > np.abs(flow.power_pu)
         known = is_steady | (np.isfinite(offset_pu) & is_worse)
-        self._hold(np.where(known, offset_pu, 0), is_steady, flow)
-        if held_pu is not None and not self._samples[0].time < self._watch.now - _STEADY_S:
+        self._hold(picture, np.where(known, offset_pu, 0), is_steady, flow)
+        if held_pu is not None and not self._samples[0].time < picture.now - _STEADY_S:
             self.offset_pu = held_pu
 
-    def catches_up(self, *, has_plan: bool) -> bool:
+    def catches_up(self, picture: Picture, *, has_plan: bool) -> bool:
         """Anchor to a lasting overload that neither the model nor the plan allows for."""
-        model, count = self._watch.model, len(self._watch.loading)
+        model, count = picture.model, len(picture.loading)
         if model.flow is None or not (self._samples[-1].loading > 1).any():
             return False
         power_pu, loading, is_steady = self._lasting(_MEMORY_S if has_plan else _LASTING_S)
-        lift = (self.flow or model.flow).loading - model.flow.loading
+        lift = (self.applied(model.flow) or model.flow).loading - model.flow.loading
         excess = loading - (model.highest_loading[:count] + lift)
         is_news = loading > 1
         if has_plan:
@@ -95,13 +95,15 @@ class Anchor:
         # Units may have moved since the model last heard, so a lower flow proves nothing.
         taken = is_news | ((excess > 0) & np.isfinite(power_pu)) | (is_steady & (not has_plan))
         held_pu = 0 if self.offset_pu is None else self.offset_pu
-        self._hold(np.where(taken, power_pu - model.flow.power_pu, held_pu), taken, model.flow)
-        now = self.flow or model.flow
+        self._hold(
+            picture, np.where(taken, power_pu - model.flow.power_pu, held_pu), taken, model.flow
+        )
+        now = self.applied(model.flow) or model.flow
         is_news = is_news.any(axis=0) & (now.loading > 1)
         return bool((is_news & (now.loading > model.flow.loading + lift + _WORSE * has_plan)).any())
 
-    def _is_live(self) -> bool:
-        return bool(self._samples) and self._samples[-1].time > self._watch.now - _MEMORY_S / 2
+    def _is_live(self, picture: Picture) -> bool:
+        return bool(self._samples) and self._samples[-1].time > picture.now - _MEMORY_S / 2
 
     def _lasting(self, least_s: float) -> tuple[Complexes, Floats, Flags]:
         """Power and loading: the mean of a steady flow, or the least of a lasting overload."""
@@ -121,10 +123,14 @@ class Anchor:
         )
 
     def _hold(
-        self, offset_pu: Complexes, seen: Flags | None = None, flow: Flow | None = None
+        self,
+        picture: Picture,
+        offset_pu: Complexes,
+        seen: Flags | None = None,
+        flow: Flow | None = None,
     ) -> None:
         """Keep the offsets that matter, and that no bad channel or fault can have made."""
-        rating_pu, size_pu = self._watch.grid.rating_pu, np.abs(offset_pu)
+        rating_pu, size_pu = picture.grid.rating_pu, np.abs(offset_pu)
         matters = size_pu > _NOISE * rating_pu
         if seen is not None and flow is not None:
             measured_pu = flow.power_pu + offset_pu
@@ -137,8 +143,3 @@ class Anchor:
             offset_pu = np.where(~seen & (size_pu == 0), -offset_pu[::-1], offset_pu)
         kept = matters.any(axis=0)
         self.offset_pu = offset_pu * kept if kept.any() else None
-
-    def _anchored(self, flow: Flow | None) -> Flow | None:
-        if flow is None or self.offset_pu is None:
-            return flow
-        return replace(flow, point=replace(flow.point, anchor_pu=self.offset_pu))

@@ -12,18 +12,20 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from gridbrake.arrays import Flags, Floats
-from gridbrake.controller.admission import injections
-from gridbrake.controller.dispatch import Attempt, Dispatcher
+from gridbrake.controller.admission import Admission, injections
+from gridbrake.controller.dispatch import Dispatcher
+from gridbrake.controller.incident_phases import Attempt
 from gridbrake.controller.messages import MessageWriter
 from gridbrake.controller.saved_baseline import SavedBaseline, by_id
 from gridbrake.events import LoadState, State, UnitState
 from gridbrake.grid.model import Grid
 from gridbrake.grid.point import OperatingPoint
-from gridbrake.protection.expectation import Expectation
 from gridbrake.protection.guard import Guard
 from gridbrake.protection.leases import Lease, Phase
+from gridbrake.protection.modeller import Modeller
+from gridbrake.protection.picture import Picture
 from gridbrake.protection.topology import KINDS
-from gridbrake.protection.watch import Watch
+from gridbrake.protection.tracker import Tracker
 from gridbrake.redispatch.settings import PlanSettings
 
 _NOTICEABLE = 0.005  # of a loading or of heat
@@ -77,16 +79,18 @@ def changes_from_file(grid: Grid, point: OperatingPoint, grid_id: str, time: flo
 
 
 def save(
-    watch: Watch,
+    picture: Picture,
     guard: Guard,
     dispatcher: Dispatcher,
     messages: MessageWriter,
-    state_time: float,
+    admission: Admission,
     plan: PlanSettings,
 ) -> Checkpoint:
-    grid, topology, attempt = watch.grid, watch.topology, dispatcher.attempt
-    ids, state = grid.branches.ids, watch.model.state
-    settled_heat = 0.0 if watch.model.flow is None else watch.model.flow.loading.clip(max=1) ** 2
+    grid, topology, attempt = picture.grid, picture.topology, dispatcher.attempt
+    ids, state = grid.branches.ids, picture.model.state
+    settled_heat = (
+        0.0 if picture.model.flow is None else picture.model.flow.loading.clip(max=1) ** 2
+    )
 
     def named(flags: Flags) -> list[str]:
         return [ids[row] for row in np.flatnonzero(flags)]
@@ -94,16 +98,16 @@ def save(
     in_flight = attempt is not None and not attempt.settled
     return Checkpoint(
         format=2,
-        state=changes_from_file(grid, watch.model.point, messages.grid_id, watch.now),
-        state_time=_known(state_time),
-        switched_at=_known(watch.switched_at),
+        state=changes_from_file(grid, picture.model.point, messages.grid_id, picture.now),
+        state_time=_known(admission.state_time),
+        switched_at=_known(picture.switched_at),
         listed_at=_known(topology.listed_at),
-        reports=_reports(watch),
+        reports=_reports(picture),
         seen_open=named(topology.seen_open),
         seen_closed=named(topology.seen_closed),
-        rise=by_id(ids, watch.model.rise, np.abs(watch.model.rise) > _NOTICEABLE),
+        rise=by_id(ids, picture.model.rise, np.abs(picture.model.rise) > _NOTICEABLE),
         baseline=SavedBaseline.of(grid, state.baseline, state.short_mw, plan),
-        heat=by_id(ids, watch.heat, np.abs(watch.heat - settled_heat) > _NOTICEABLE),
+        heat=by_id(ids, picture.heat, np.abs(picture.heat - settled_heat) > _NOTICEABLE),
         overloaded_at={ids[row]: lease.overloaded_at for row, lease in guard.leases.items()},
         spent=[ids[row] for row, lease in guard.leases.items() if lease.phase is Phase.SPENT],
         topology=dispatcher.topology,
@@ -118,10 +122,15 @@ def save(
 
 
 def restore(
-    saved: Checkpoint, watch: Watch, guard: Guard, dispatcher: Dispatcher, messages: MessageWriter
+    saved: Checkpoint,
+    tracker: Tracker,
+    guard: Guard,
+    dispatcher: Dispatcher,
+    messages: MessageWriter,
+    admission: Admission,
 ) -> set[str]:
     """Returns the elements that the model no longer has, and that were left out."""
-    grid, topology = watch.grid, watch.topology
+    grid, topology = tracker.picture.grid, tracker.topology
     known = grid.directory.by_id
     missing: set[str] = set()
 
@@ -133,8 +142,10 @@ def restore(
     def rows(elements: list[str] | dict[str, float]) -> list[int]:
         return [known[element].rows[0] for element in elements if is_known(element)]
 
-    def fill(target: Floats, values: dict[str, float]) -> None:
-        target[rows(values)] = [value for element, value in values.items() if element in known]
+    def by_row(values: dict[str, float], otherwise: float) -> Floats:
+        filled = np.full(len(grid.branches), otherwise)
+        filled[rows(values)] = [value for element, value in values.items() if element in known]
+        return filled
 
     topology.list_open((), _or_never(saved.listed_at))
     for element, report in saved.reports.items():
@@ -152,14 +163,14 @@ def restore(
         loads={name: load for name, load in saved.state.loads.items() if is_known(name)},
     )
     point = topology.applied(injections(grid, grid.point, state))
+    rise, heat = by_row(saved.rise, 0.0), by_row(saved.heat, np.nan)
     if saved.baseline is None:
-        _resume_format_1(watch.model, point, saved.imbalance_mw)
+        _resume_format_1(tracker.modeller, point, saved.imbalance_mw, rise)
     else:
-        watch.model.resume(point, *saved.baseline.restored(grid))
-    watch.resume(state.time, _or_never(saved.switched_at))
-    watch.is_estimated = saved.state_time is not None
-    fill(watch.model.rise, saved.rise)
-    fill(watch.heat, saved.heat)
+        tracker.modeller.resume(point, *saved.baseline.restored(grid), rise)
+    is_estimated = saved.state_time is not None
+    tracker.resume(state.time, _or_never(saved.switched_at), heat, is_estimated=is_estimated)
+    admission.state_time = _or_never(saved.state_time)
     spent = rows(saved.spent)
     for row in rows(saved.overloaded_at):
         since = saved.overloaded_at[grid.branches.ids[row]]
@@ -176,13 +187,19 @@ def restore(
         saved.last_command,
         saved.unanswered_time,
     )
-    dispatcher.resume(saved.topology, None if missing else saved.attempt)
+    attempt = None if missing else saved.attempt
+    dispatcher.resume(tracker.picture.model, saved.topology, attempt)
+    if attempt is not None and attempt.plan is not None:
+        tracker.expect(attempt.plan.actions, is_obeyed=False)
     return missing
 
 
-def _resume_format_1(model: Expectation, point: OperatingPoint, imbalance_mw: float) -> None:
+def _resume_format_1(
+    modeller: Modeller, point: OperatingPoint, imbalance_mw: float, rise: Floats
+) -> None:
     """It has no baseline, so the file's serves. Governors take over what the slack was left."""
-    model.resume(point, model.in_file, None)
+    modeller.resume(point, modeller.expectation.in_file, None, rise)
+    model = modeller.expectation
     islands, output_mw = model.state.islands, model.state.output_mw.copy()
     if not imbalance_mw or not len(islands.slacks):
         return
@@ -191,13 +208,13 @@ def _resume_format_1(model: Expectation, point: OperatingPoint, imbalance_mw: fl
     need_mw[slack] = imbalance_mw
     output_mw[slack] -= imbalance_mw * (model.flow is not None)
     baseline = dataclasses.replace(model.in_file, unit_mw=output_mw)
-    model.resume(dataclasses.replace(point, unit_mw=output_mw), baseline, need_mw)
+    modeller.resume(dataclasses.replace(point, unit_mw=output_mw), baseline, need_mw, rise)
 
 
-def _reports(watch: Watch) -> dict[str, Report]:
-    grid, found = watch.grid, {}
+def _reports(picture: Picture) -> dict[str, Report]:
+    grid, found = picture.grid, {}
     for kind, table in zip(KINDS, (grid.branches, grid.units, grid.loads), strict=True):
-        reports = watch.topology.reports[kind]
+        reports = picture.topology.reports[kind]
         for row in np.flatnonzero(np.maximum(reports.breaker_time, reports.changed_at) > -inf):
             found[table.ids[row]] = Report(
                 bool(reports.closed[row]),

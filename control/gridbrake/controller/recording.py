@@ -11,7 +11,7 @@ from gridbrake.controller.settings import ControllerSettings
 from gridbrake.events import Event, Pmu
 from gridbrake.grid.model import Grid
 from gridbrake.outputs import Output
-from gridbrake.protection.watch import Watch
+from gridbrake.protection.picture import Picture
 from gridbrake.redispatch.planner import Planner
 
 _LEAP_S = 1.0
@@ -26,7 +26,7 @@ def replay(
     grid: Grid,
     lines: Iterable[bytes],
     settings: ControllerSettings,
-    observe: Callable[[Watch, list[Output | Rejection]], None] | None = None,
+    observe: Callable[[Picture, list[Output | Rejection]], None] | None = None,
 ) -> Iterator[tuple[int, Output | Rejection]]:
     """Yield each result with the number, from 1, of the line that caused it.
 
@@ -37,7 +37,7 @@ def replay(
     def run(number: int, effects: list[Effect]) -> Iterator[tuple[int, Output | Rejection]]:
         results = [effect for effect in effects if not isinstance(effect, PlanRequest)]
         if observe:
-            observe(controller.watch, results)
+            observe(controller.picture, results)
         yield from ((number, result) for result in results)
         for effect in effects:
             if isinstance(effect, PlanRequest):

@@ -5,7 +5,7 @@ import numpy as np
 from gridbrake.arrays import Complexes, Flags, Indices
 from gridbrake.physics.flow import Flow
 from gridbrake.protection.buses import BusBalance
-from gridbrake.protection.expectation import Expectation
+from gridbrake.protection.modeller import Modeller
 from gridbrake.protection.phasors import Frame, Phasors
 from gridbrake.protection.scales import Scales
 from gridbrake.protection.settings import ProtectionSettings
@@ -29,7 +29,7 @@ _SWING_SAG = 2.0  # times the usual
 
 class Faults:
     def __init__(
-        self, phasors: Phasors, scales: Scales, model: Expectation, settings: ProtectionSettings
+        self, phasors: Phasors, scales: Scales, model: Modeller, settings: ProtectionSettings
     ) -> None:
         self._phasors, self._scales, self._model, self._settings = phasors, scales, model, settings
         self.steps = Steps(phasors, scales, model, settings)
@@ -40,7 +40,7 @@ class Faults:
         self.sound_at = np.full(shape[1], -np.inf)  # when its two ends last balanced
 
     def observe(self, frame: Frame, now: float, *, swinging: bool) -> None:
-        rows, flow = frame.rows, self._model.flow
+        rows, flow = frame.rows, self._model.expectation.flow
         if flow is None:
             return
         self.steps.observe(frame, swinging=swinging)
@@ -109,7 +109,7 @@ class Faults:
     def _low_voltage(self, frame: Frame, flow: Flow, *, swinging: bool) -> Flags:
         rows, settings, vm_pu = frame.rows, self._settings, np.abs(frame.voltage_pu)
         sag_pu = settings.voltage_sag_pu * (_SWING_SAG if swinging else 1)
-        least_pu = (self._model.least_vm_pu.take(rows, axis=1) - sag_pu).clip(
+        least_pu = (self._model.expectation.least_vm_pu.take(rows, axis=1) - sag_pu).clip(
             settings.voltage_floor_pu
         )
         # A voltage transformer on a dead line reads nothing, and that is no fault.
@@ -123,7 +123,8 @@ class Faults:
         margin_pu = (50 if swinging else 20) * self._scales.noise_pu[rows]
         heavy = (
             frame.size_pu
-            > _EXCESS_CURRENT * self._model.most_current_pu.take(rows, axis=1) + margin_pu
+            > _EXCESS_CURRENT * self._model.expectation.most_current_pu.take(rows, axis=1)
+            + margin_pu
         )
         if not heavy.any():
             return np.asarray(heavy)

@@ -5,6 +5,8 @@ from typing import Literal
 
 from msgspec import Struct
 
+from gridbrake.transitions import Transitions
+
 
 class Phase(StrEnum):
     FREE = "free"
@@ -29,8 +31,7 @@ Deed = Literal["block", "renew", "release"]
 _DOUBTS = (Finding.FAULT, Finding.BLIND, Finding.UNEXPLAINED)
 _ENDINGS = (*_DOUBTS, Finding.RELIEVED, Finding.LAPSED, Finding.STOPPED)
 
-# A finding that is not listed for a phase changes nothing.
-TRANSITIONS: tuple[tuple[Phase, tuple[Finding, ...], Phase, Deed | None], ...] = (
+TRANSITIONS: Transitions[Phase, Finding, Deed] = Transitions(
     (Phase.FREE, (Finding.TRANSFER,), Phase.BLOCKED, "block"),
     (Phase.FREE, (Finding.INCOMPLETE,), Phase.WAITING, None),
     (Phase.WAITING, (Finding.TRANSFER,), Phase.BLOCKED, "block"),
@@ -40,11 +41,6 @@ TRANSITIONS: tuple[tuple[Phase, tuple[Finding, ...], Phase, Deed | None], ...] =
     (Phase.BLOCKED, (Finding.HOT,), Phase.SPENT, "release"),
     (Phase.SPENT, (Finding.RELIEVED,), Phase.FREE, None),
 )
-_NEXT = {
-    (phase, finding): (after, deed)
-    for phase, findings, after, deed in TRANSITIONS
-    for finding in findings
-}
 
 
 class Lease(Struct):
@@ -58,7 +54,7 @@ class Lease(Struct):
     least_current_pu: float = 0.0  # since the block began
 
     def advance(self, finding: Finding, time: float) -> Deed | None:
-        after, deed = _NEXT.get((self.phase, finding), (self.phase, None))
+        after, deed = TRANSITIONS.after(self.phase, finding)
         if after != self.phase:
             self.phase, self.changed_at = after, time
         if deed and finding is Finding.RELIEVED:
@@ -68,8 +64,4 @@ class Lease(Struct):
 
 def diagram() -> str:
     """The table as the Mermaid diagram of docs/protection.md."""
-    lines = ["stateDiagram-v2", f"    [*] --> {Phase.FREE}"]
-    for phase, findings, after, deed in TRANSITIONS:
-        label = ", ".join(findings) + (f" / {deed}" if deed else "")
-        lines.append(f"    {phase} --> {after}: {label}")
-    return "\n".join(lines)
+    return TRANSITIONS.diagram()

@@ -3,7 +3,7 @@
 import numpy as np
 
 from gridbrake.arrays import Complexes, Flags
-from gridbrake.protection.expectation import Expectation
+from gridbrake.protection.modeller import Modeller
 from gridbrake.protection.phasors import Frame, Phasors
 from gridbrake.protection.scales import Scales
 from gridbrake.protection.settings import ProtectionSettings
@@ -21,7 +21,7 @@ class Steps:
     """Arrays have shape (2, n). A step that nothing explains is latched."""
 
     def __init__(
-        self, phasors: Phasors, scales: Scales, model: Expectation, settings: ProtectionSettings
+        self, phasors: Phasors, scales: Scales, model: Modeller, settings: ProtectionSettings
     ) -> None:
         self._phasors, self._scales, self._model = phasors, scales, model
         self._share = settings.step_percent / 100
@@ -87,7 +87,7 @@ class Steps:
         miss, sudden, smeared = miss[:, some], sudden[:, some], smeared[:, some]
         earlier_pu, earlier_time = frame.earlier_power_pu[:, some], frame.earlier_time[:, some]
         latched, onset, step = self.latched[:, rows], self._onset[:, rows], self._step_pu[:, rows]
-        distance = self._model.distance_pu(power, rows)
+        distance = self._model.expectation.distance_pu(power, rows)
         half = np.abs(step) ** 2 / 2
         is_young = time < onset + _SPIKE_S
         spike = (
@@ -100,7 +100,7 @@ class Steps:
             spike | undone | (settled & (distance < self._gone_pu[:, rows]))
         )
 
-        gone_pu = self._model.distance_pu(earlier_pu, rows) + np.abs(miss) / 2
+        gone_pu = self._model.expectation.distance_pu(earlier_pu, rows) + np.abs(miss) / 2
         away = distance > gone_pu
         expected = ~away & (
             distance < self._share * np.abs(power) + 2 * self._scales.noise_pu[rows]

@@ -10,7 +10,7 @@ from gridbrake.arrays import Flags, Floats
 from gridbrake.controller import Rejection
 from gridbrake.grid.model import Grid
 from gridbrake.outputs import Alert, Block, Command, Output
-from gridbrake.protection.watch import Watch
+from gridbrake.protection.picture import Picture
 
 MOST_KEPT = 200  # of each kind of message, so that a long recording still gives a short page
 _MOST_SAMPLES = 1000
@@ -54,12 +54,12 @@ class Incident:
         self._outages: tuple[str, ...] = ()
         self._band = 0.002  # a smaller change of loading gets no sample
 
-    def observe(self, watch: Watch, results: list[Output | Rejection]) -> None:
-        if watch.now > -np.inf:
-            self._sample(watch)
+    def observe(self, picture: Picture, results: list[Output | Rejection]) -> None:
+        if picture.now > -np.inf:
+            self._sample(picture)
         for result in results:
             if isinstance(result, Block):
-                self._block(watch, result)
+                self._block(picture, result)
                 continue
             self.counts[type(result).__name__] += 1
             if isinstance(result, Command) and len(self.commands) < MOST_KEPT:
@@ -67,13 +67,13 @@ class Incident:
             elif isinstance(result, Alert) and len(self.alerts) < MOST_KEPT:
                 self.alerts.append(result)
 
-    def _sample(self, watch: Watch) -> None:
-        now = self.last = Moment(watch.now, watch.loading, watch.model.point.branch_closed)
+    def _sample(self, picture: Picture) -> None:
+        now = self.last = Moment(picture.now, picture.loading, picture.model.point.branch_closed)
         if self.worst is None or now.loading.max() > self.worst.loading.max():
             self.worst = now
-        if watch.outages != self._outages and len(self.switchings) < MOST_KEPT:
-            self.switchings.append((now.time, watch.outages))
-        self._outages = watch.outages
+        if picture.outages != self._outages and len(self.switchings) < MOST_KEPT:
+            self.switchings.append((now.time, picture.outages))
+        self._outages = picture.outages
         self._keep(now.time, now.loading.clip(max=1000).astype(np.float16))
         while len(self.samples) > _MOST_SAMPLES:
             dense, self.samples, self._band = self.samples, [], 2 * self._band
@@ -84,34 +84,34 @@ class Incident:
         if not self.samples or np.abs(loading - self.samples[-1][1]).max() > self._band:
             self.samples.append((time, loading))
 
-    def _block(self, watch: Watch, block: Block) -> None:
+    def _block(self, picture: Picture, block: Block) -> None:
         if hold := self._held.get(block.element):
             hold.until = block.until if block.blocked else min(hold.until, block.until)
             if not block.blocked:
                 self._held.pop(block.element).ending = block.reason
         elif block.blocked:
-            self._held[block.element] = hold = _evidence(watch, block)
+            self._held[block.element] = hold = _evidence(picture, block)
             self.counts["Block"] += 1
             if len(self.holds) < MOST_KEPT:
                 self.holds.append(hold)
 
 
-def _evidence(watch: Watch, block: Block) -> Hold:
+def _evidence(picture: Picture, block: Block) -> Hold:
     row, phasors, flow = (
-        watch.grid.directory.find(block.element).rows[0],
-        watch.phasors,
-        watch.model.flow,
+        picture.grid.directory.find(block.element).rows[0],
+        picture.phasors,
+        picture.model.flow,
     )
     power_pu = phasors.power_pu(np.array([row])).ravel()
-    seen = phasors.fresh(watch.now - watch.settings.fresh_s)[:, watch.scales.reach(row)]
+    seen = phasors.fresh(picture.now - picture.settings.fresh_s)[:, picture.scales.reach(row)]
     return Hold(
         block=block,
-        loading=float(watch.loading[row]),
+        loading=float(picture.loading[row]),
         modelled_loading=float(flow.loading[row]) if flow else np.nan,
-        rise=float(watch.model.rise[row]),
+        rise=float(picture.model.rise[row]),
         least_vm_pu=float(np.abs(phasors.voltage_pu[:, row]).min()),
         impedance_angle_deg=float(np.angle(power_pu[power_pu.real.argmax()], deg=True)),
         neighbours_seen=(int(seen.sum()), seen.size),
-        seconds_left=watch.seconds_left(row, float(watch.loading[row])),
+        seconds_left=picture.seconds_left(row, float(picture.loading[row])),
         until=block.until,
     )

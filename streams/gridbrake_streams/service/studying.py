@@ -70,10 +70,10 @@ class Studies:
                 self._metrics.failures.labels(self._grid_id).inc()
 
     async def _study(self, controller: Controller, request: StudyRequest) -> None:
-        foresight, security = controller.advisor, self._settings.security
+        advisor, security = controller.advisor, self._settings.security
 
         def outdated() -> bool:
-            return self._stopped or not foresight.is_current(request)
+            return self._stopped or not advisor.is_current(request)
 
         def superseded() -> bool:
             return outdated() or (self._waiting is not None and not self._must_finish)
@@ -82,13 +82,13 @@ class Studies:
         self._must_finish = found is None
         if found is None:
             return
-        await self._apply(lambda: [*foresight.take_assessment(request, found)])
+        await self._apply(lambda: [*advisor.take_assessment(request, found)])
         harmful = any(each.is_harmful for each in found.contingencies)
-        if harmful and security.preventive != "off" and foresight.wants_prevention():
+        if harmful and security.preventive != "off" and advisor.wants_prevention():
             plan = await self._run("prevent", partial(run_prevention, request=request), outdated)
             armed = security.preventive == "armed"
             if not self._stopped:
-                await self._apply(lambda: [*foresight.take_prevention(request, plan, armed=armed)])
+                await self._apply(lambda: [*advisor.take_prevention(request, plan, armed=armed)])
 
     async def _run(
         self, stage: str, job: Callable[..., _Result], stop: Callable[[], bool]

@@ -1,0 +1,53 @@
+"""A grid as it is believed to be after one event. Every later stage reads this, and none writes."""
+
+from dataclasses import dataclass
+
+from gridbrake.arrays import Complexes, Floats
+from gridbrake.grid.model import Grid
+from gridbrake.physics.heating import seconds_until
+from gridbrake.protection.expectation import Expectation
+from gridbrake.protection.faults import Faults
+from gridbrake.protection.phasors import Phasors
+from gridbrake.protection.scales import Scales
+from gridbrake.protection.settings import ProtectionSettings
+from gridbrake.protection.topology import Topology
+
+
+@dataclass(frozen=True, eq=False)
+class Picture:
+    """`phasors` and `topology` are the tracker's own, and hold only until its next event."""
+
+    settings: ProtectionSettings
+    now: float  # the latest event time
+    frame_time: float
+    switched_at: float
+    outages: tuple[str, ...]  # closed in the file, or since, and now open
+    loading: Floats  # measured where fresh, else the model's
+    heat: Floats
+    model: Expectation
+    bias_pu: Complexes  # measured less modelled power, in the calm before the last switching
+    scales: Scales
+    phasors: Phasors
+    topology: Topology
+    faults: Faults
+    least_current_pu: Floats
+
+    @property
+    def grid(self) -> Grid:
+        return self.model.state.grid
+
+    @property
+    def swinging(self) -> bool:
+        return self.now < self.switched_at + self.settings.swing_s
+
+    @property
+    def followed_fault(self) -> bool:
+        return self.now < self.faults.steps.cleared_at + self.settings.swing_s
+
+    def seconds_left(self, row: int, loading: float, overloaded_at: float | None = None) -> float:
+        """Of a branch's thermal budget, if it stays at this loading."""
+        settings = self.settings
+        limit, time_constant_s = settings.heat_limit_percent / 100, settings.thermal_time_constant_s
+        lasted_s = 0.0 if overloaded_at is None else self.now - overloaded_at
+        heating_s = seconds_until(self.heat[row], loading, limit, time_constant_s)
+        return min(heating_s, settings.longest_block_s - lasted_s)
