@@ -65,6 +65,7 @@ class Alert(_Output, frozen=True, kw_only=True, tag="alert"):
     code: str
     message: str
     elements: tuple[str, ...] = ()
+    incident: str | None = None  # shared by the alerts of one disturbance
 
 
 class Margins(_Output, frozen=True, kw_only=True, tag="margins"):

@@ -60,7 +60,8 @@ class Checkpoint(Struct, frozen=True, kw_only=True):
     commanded: dict[str, float]
     alerts: dict[str, list[str]]
     displaced: dict[str, float] = {}
-    baseline: SavedBaseline | None = None  # from format 2
+    baseline: SavedBaseline | None = None  # these are new in format 2
+    incident: str | None = None
     imbalance_mw: float = 0.0  # format 1 left a lost injection with the slack
 
 
@@ -103,7 +104,12 @@ def save(
         switched_at=_known(picture.switched_at),
         listed_at=_known(topology.listed_at),
         reports=_reports(picture),
-        seen_open=named(topology.seen_open),
+        seen_open=[
+            table.ids[row]
+            for kind, table in zip(KINDS, (grid.branches, grid.units, grid.loads), strict=True)
+            for row in np.flatnonzero(topology.seen_open[kind])
+        ],
+        incident=messages.incident,
         seen_closed=named(topology.seen_closed),
         rise=by_id(ids, picture.model.rise, np.abs(picture.model.rise) > _NOTICEABLE),
         baseline=SavedBaseline.of(grid, state.baseline, state.short_mw, plan),
@@ -155,7 +161,8 @@ def restore(
             reports.time[row] = report.time
             reports.breaker_time[row] = _or_never(report.breaker_time)
             reports.changed_at[row] = _or_never(report.changed_at)
-    topology.seen_open[rows(saved.seen_open)] = True
+    for element in filter(is_known, saved.seen_open):
+        topology.seen_open[known[element].kind][known[element].rows[0]] = True
     topology.seen_closed[rows(saved.seen_closed)] = True
     state = replace(
         saved.state,
@@ -175,6 +182,7 @@ def restore(
     for row in rows(saved.overloaded_at):
         since = saved.overloaded_at[grid.branches.ids[row]]
         guard.leases[row] = Lease(since, Phase.SPENT if row in spent else Phase.FREE)
+    messages.incident = saved.incident
     messages.standing |= {code: set(elements) for code, elements in saved.alerts.items()}
     dispatcher.frozen = frozenset(filter(is_known, saved.frozen))
     dispatcher.orders.commanded = {

@@ -6,18 +6,19 @@ Each makes one pass: admission, the picture, evidence, leases, dispatch, outputs
 import numpy as np
 from msgspec import Struct
 
-from gridbrake.arrays import Indices
 from gridbrake.controller.admission import Admission
 from gridbrake.controller.advisor import Advisor
 from gridbrake.controller.alarms import Alarms
 from gridbrake.controller.checkpoint import Checkpoint, restore, save
 from gridbrake.controller.dispatch import Dispatcher
 from gridbrake.controller.effects import Effect, PlanResult, Rejection
+from gridbrake.controller.lease_alerts import LeaseAlerts
 from gridbrake.controller.messages import MessageWriter
 from gridbrake.controller.settings import ControllerSettings
 from gridbrake.events import Breaker, Event, Pmu, State
 from gridbrake.grid.model import Grid
 from gridbrake.outputs import Command
+from gridbrake.protection.evidence import Evidence, Examiner
 from gridbrake.protection.guard import Guard
 from gridbrake.protection.picture import Picture
 from gridbrake.protection.tracker import Tracker
@@ -42,8 +43,10 @@ class Controller:
         self._tracker = Tracker(
             grid, settings.protection, reactive_limits=settings.plan.reactive_limits
         )
+        self._examiner, self._evidence = Examiner(len(grid.branches)), Evidence()
         self._guard = Guard()
         self._messages = MessageWriter(grid_id or grid.name, settings.mode)
+        self._lease_alerts = LeaseAlerts(self._messages)
         self._alarms = Alarms(grid, self._messages, settings.plan)
         self._dispatcher = Dispatcher(self.picture.model, self._messages, settings)
         self.advisor = Advisor(
@@ -70,7 +73,7 @@ class Controller:
         if rejection := self._take_report(event):
             return [rejection]
         self._messages.grid_id = event.grid
-        return self._consider(event.time, None)
+        return self._consider(event.time)
 
     def catch_up(self, event: Event, arrived: float) -> list[Effect]:
         """Learn from an event that is read long after it arrived, and do nothing about it."""
@@ -87,7 +90,7 @@ class Controller:
         """No event is waiting any more: act on the picture, if it is recent enough to trust."""
         if not self._behind or self._is_outdated(now):
             return []
-        return self._consider(self.picture.now, None) + self.flush(now)
+        return self._consider(self.picture.now) + self.flush(now)
 
     def checkpoint(self) -> Checkpoint | None:
         if self.time is None:
@@ -103,17 +106,22 @@ class Controller:
 
     def handle_result(self, result: PlanResult) -> list[Effect]:
         self._dispatcher.take_result(result)
-        return self._dispatch(self.picture.faults.visible(self.picture.now))
+        return self._dispatch()
 
     def flush(self, now: float | None = None) -> list[Effect]:
         """The feed has gone quiet: stop waiting for phasors to confirm a breaker report."""
         if now is not None and self._is_outdated(now):
             return []
-        self._quiet = True
-        return self._dispatch(self.picture.faults.visible(self.picture.now))
+        self._quiet, picture = True, self.picture
+        if self._behind or self.time is None:
+            return []
+        alerts = self._alarms.conditions(
+            picture, self._evidence, picture.now, is_sure=self._is_sure
+        )
+        return [*alerts, *self._dispatch()]
 
     def release_all(self, time: float, reason: str) -> list[Effect]:
-        return [*self._alarms.leases(self.picture, self._guard.stop(time, reason), time)]
+        return [*self._lease_alerts.outputs(self.picture, self._guard.stop(time, reason), time)]
 
     def status(self) -> Status:
         loading, ids = self.picture.loading, self.grid.branches.ids
@@ -143,34 +151,45 @@ class Controller:
         effects: list[Effect] = []
         if len(frame.rows):
             self._messages.grid_id = event.grid
-            effects += self._consider(event.time, event.time)
+            effects += self._consider(event.time)
             effects += self._alarms.unscaled(frame.unscaled, event.time)
         rejection = self._admission.unused(event, frame, self.picture)
         return [*effects, rejection] if rejection else effects
 
-    def _consider(self, time: float, frame_time: float | None) -> list[Effect]:
+    def _consider(self, time: float) -> list[Effect]:
         self._quiet = self._behind = False
         picture = self.picture
-        faulted = picture.faults.visible(picture.now)
-        decisions = self._guard.review(picture, faulted, frame_time)
+        self._evidence = evidence = self._examiner.examine(picture, self._guard.concerns(picture))
+        decisions = self._guard.review(picture, evidence)
         # Blocks go first: they are the most urgent. A release never predates what it releases.
-        return [
-            *self._alarms.leases(picture, decisions, picture.now),
-            *self._alarms.conditions(picture, faulted, time, in_fault=self._in_fault(faulted)),
-            *self._dispatch(faulted),
+        effects: list[Effect] = [
+            *self._lease_alerts.outputs(picture, decisions, picture.now),
+            *self._alarms.conditions(picture, evidence, time, is_sure=self._is_sure),
+            *self._dispatch(),
         ]
+        if not (evidence.testimony or evidence.faults or self._alarms.has_overloads):
+            self._end_incident()
+        return effects
 
-    def _in_fault(self, faulted: Indices) -> bool:
-        """A sign that outlasts any real fault is a bad channel, and must not stop redispatch."""
-        picture = self.picture
-        since = picture.faults.since[faulted]
-        return bool((since > picture.now - self.settings.fault_wait_s).any())
+    def _end_incident(self) -> None:
+        if self._dispatcher.attempt is None and not self.picture.swinging:
+            self._lease_alerts.forget()
+            self._messages.incident = None
 
-    def _dispatch(self, faulted: Indices) -> list[Effect]:
+    @property
+    def _is_sure(self) -> bool:
+        """No fault is on, and no report waits for phasors.
+
+        A sign that outlasts any real fault is a bad channel, and must not stop redispatch.
+        """
         picture = self.picture
-        if self._behind or self._in_fault(faulted):
-            return []
-        if not self._quiet and picture.topology.unconfirmed(picture.now, picture.frame_time):
+        if self._evidence.fault_since > picture.now - self.settings.fault_wait_s:
+            return False
+        return self._quiet or not picture.topology.unconfirmed(picture.phasors, picture.now)
+
+    def _dispatch(self) -> list[Effect]:
+        picture = self.picture
+        if self._behind or not self._is_sure:
             return []
         effects, stood_down = self._dispatcher.step(picture, self._guard.overloaded_at)
         if stood_down:

@@ -19,6 +19,7 @@ ALERTS: dict[str, Severity] = {
     "imbalance": "critical",
     "collapse": "critical",
     "fault": "critical",
+    "out_of_step": "critical",
     "block_withheld": "warning",
     "block_released": "critical",
     "channel_frozen": "warning",
@@ -34,12 +35,14 @@ ALERTS: dict[str, Severity] = {
     "n1_insecure": "warning",
     "n1_secure": "info",
 }
+_ROUTINE = ("channel_", "no_base_voltage", "n1_")  # of the feed and of studies: no incident
 
 
 class MessageWriter:
     def __init__(self, grid_id: str, mode: Mode) -> None:
         self.grid_id = grid_id
         self.mode: Mode = mode
+        self.incident: str | None = None  # the id of its first alert
         self.standing: dict[str, set[str]] = {code: set() for code in ALERTS}
 
     def identify(self, *cause: object) -> str:
@@ -84,9 +87,13 @@ class MessageWriter:
 
     def alert(self, code: str, time: float, message: str, elements: Iterable[str] = ()) -> Alert:
         named = tuple(elements)
+        name = self.identify("alert", code, float(time), named)
+        is_routine = code.startswith(_ROUTINE)
+        self.incident = self.incident or (None if is_routine else name)
         return Alert(
             grid=self.grid_id,
-            id=self.identify("alert", code, float(time), named),
+            id=name,
+            incident=None if is_routine else self.incident,
             mode=self.mode,
             time=time,
             severity=ALERTS[code],

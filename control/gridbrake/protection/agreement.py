@@ -1,97 +1,140 @@
-"""Whether a branch's measured flow is the one that the outages explain."""
+"""Where phasors cannot rule a fault out, whether the flow is the one that the outages explain.
+
+Each function gives a doubt in words, or nothing.
+"""
 
 import numpy as np
 
-from gridbrake.grid.elements import name_some
+from gridbrake.arrays import Complexes, Flags, Floats
 from gridbrake.protection.picture import Picture
 
 # Just above what 1% total vector error can do.
 _EXACT_SHARE, _EXACT_VM_PU = 0.021, 0.011
+_EXACT_S = 0.3  # after this a swing may carry a faulted flow through the model's
+_MEAN_SHARE, _MEAN_VM_PU = 0.7, 0.02  # the first is of `agreement_percent`
+MEAN_S = 0.5
+_LEVEL_S = 0.15  # over which the level before a step is taken
 # How far a swing may take the flow, beyond the size of the transfer, as a share of the flow:
 # after a plain switching, and after a fault.
 _SWING_MW = (0.25, 1.0)
 _SWING_MVAR = (0.25, 0.5)
+_SWING_SAG = 2.0  # times the usual
+_FAULT_ANGLES_DEG = (50.0, 130.0)
+_ANGLE_ERROR_DEG = 20.0
+_EXCESS_CURRENT = 1.25
+_DEAD_VM_PU = 0.1
+DIFFERS = "its measured flow differs from the model's"
 
 
-def unseen_neighbours(picture: Picture, row: int) -> list[int]:
-    """The next branches on which phasors cannot rule a fault out."""
-    rows = picture.scales.next_to(row)
-    reports = picture.topology.reports["branch"]
-    long_open = ~picture.model.point.branch_closed[rows]
-    long_open &= reports.changed_at[rows] < picture.now - picture.settings.swing_s
-    since = max(picture.now - picture.settings.fresh_s, picture.switched_at)
-    return [int(each) for each in rows[(picture.faults.sound_at[rows] < since) & ~long_open]]
+def unsound_phasors(picture: Picture, row: int) -> str:
+    """A low voltage, or a fault's impedance angle, at any measured end within reach."""
+    phasors, model, settings = picture.phasors, picture.model, picture.settings
+    rows = picture.scales.reach(row)
+    rows = rows[model.point.branch_closed[rows]]
+    fresh = phasors.time[:, rows] > picture.now - settings.fresh_s
+    vm_pu, size_pu = np.abs(phasors.voltage_pu[:, rows]), np.abs(phasors.current_pu[:, rows])
+    noise_pu, power_pu = picture.scales.noise_pu[rows], phasors.power_pu(rows)
+    sag_pu = settings.voltage_sag_pu * (_SWING_SAG if picture.swinging else 1)
+    least_pu = (model.least_vm_pu[:, rows] - sag_pu).clip(settings.voltage_floor_pu)
+    is_low = fresh & (vm_pu < least_pu) & ((vm_pu > _DEAD_VM_PU) | (size_pu > noise_pu))
+    most_pu = _EXCESS_CURRENT * model.most_current_pu[:, rows]
+    is_fault_like = fresh & (size_pu > most_pu + (50 if picture.swinging else 20) * noise_pu)
+    if is_fault_like.any() and model.solved is not None:
+        angle_deg = np.angle(power_pu, deg=True)  # that of V/I
+        error_deg = np.abs(np.angle(power_pu * model.solved.power_pu[:, rows].conj(), deg=True))
+        is_fault_like &= (angle_deg > _FAULT_ANGLES_DEG[0]) & (angle_deg < _FAULT_ANGLES_DEG[1])
+        is_fault_like &= error_deg > _ANGLE_ERROR_DEG
+    for name, flags in (("low voltage", is_low), ("a fault's impedance angle", is_fault_like)):
+        if flags.any():
+            return f"{name} on {picture.grid.branches.ids[rows[flags.any(axis=0)][0]]}"
+    return ""
 
 
-def doubt_about_neighbours(picture: Picture, row: int) -> str:
-    """A fault on an unmeasured neighbour can hide in a step that seems explained, or a swing."""
-    stepped_at = max(picture.switched_at, picture.faults.steps.excused_at[:, row].max())
-    if picture.now >= stepped_at + picture.settings.unseen_wait_s or picture.model.flow is None:
-        return ""
-    if not (unseen := unseen_neighbours(picture, row)):
-        return ""
-    modelled_pu = np.abs(picture.model.flow.end_voltage_pu[:, row])
-    sag_pu = modelled_pu - np.abs(picture.phasors.voltage_pu[:, row])
-    # The way to a command's set-points does not count here: a fault can land anywhere on it.
-    power_pu = picture.phasors.power_pu(np.array([row])).ravel()
-    error_pu = power_pu - picture.model.flow.power_pu[:, row]
-    exact = any(
-        (np.abs(each) <= _EXACT_SHARE * np.abs(power_pu)).all()
-        for each in (error_pu, error_pu - picture.bias_pu[:, row])
-    )
-    if exact and (np.abs(sag_pu) < _EXACT_VM_PU).all():
-        return ""
-    return f"a fault cannot be ruled out yet, since {_lacking(picture, unseen)}"
-
-
-def doubt_about_start(picture: Picture, row: int) -> str:
-    """The flow must match the model, or be swinging about it with no fault possible next door."""
+def beyond_swing(picture: Picture, row: int, *, after_fault: bool) -> str:
+    """The flow must match the model, or be swinging about it."""
     rows, model = np.array([row]), picture.model
     power_pu = picture.phasors.power_pu(rows)
-    if _agrees(picture, row):
-        return ""
-    differs = "its measured flow differs from the model's"
+    allowed_pu = picture.settings.agreement_percent / 100 * np.abs(power_pu)
+    for each in (power_pu, power_pu - picture.bias_pu[:, rows]):
+        if (model.distance_pu(each, rows) <= allowed_pu).all():
+            return ""
     if model.flow is None or not picture.swinging:
-        return differs
-    if unseen := unseen_neighbours(picture, row):
-        return f"{differs}; it may be swinging, but {_lacking(picture, unseen)}"
-    after_fault = picture.followed_fault
-    # With no fault to throw the machines forward, a swing starts short of the final flow.
-    rose_smoothly = picture.least_current_pu[row] <= model.most_current_pu[:, row].max()
-    offset, size_pu = (power_pu - model.flow.power_pu[:, rows]).ravel(), np.abs(power_pu).max()
-    within = (np.abs(offset.real) <= swing_pu(picture, row)).all()
-    within &= (np.abs(offset.imag) <= _SWING_MVAR[after_fault] * size_pu).all()
-    return "" if within and (rose_smoothly or after_fault) else differs
+        return DIFFERS
+    offset_pu = power_pu - model.flow.power_pu[:, rows]
+    is_within = (np.abs(offset_pu.real) <= _swing_pu(picture, row, after_fault)).all()
+    is_within &= (np.abs(offset_pu.imag) <= _SWING_MVAR[after_fault] * np.abs(power_pu).max()).all()
+    return "" if is_within else DIFFERS
 
 
-def doubt_about_rise(picture: Picture, row: int, least_current_pu: float) -> str:
+def risen(picture: Picture, row: int, least_current_pu: float, *, after_fault: bool) -> str:
     """Once blocked, the flow may fall, but not rise further than a swing takes it."""
     most_pu = max(picture.model.most_current_pu[:, row].max(), least_current_pu)
     most_pu *= 1 + picture.settings.agreement_percent / 100
-    if picture.swinging:
-        most_pu += swing_pu(picture, row)
-    risen = np.abs(picture.phasors.current_pu[:, row]).max() > most_pu
-    return "its current rose beyond what the outages explain" if risen else ""
+    most_pu += _swing_pu(picture, row, after_fault) if picture.swinging else 0.0
+    has_risen = np.abs(picture.phasors.current_pu[:, row]).max() > most_pu
+    return "its current rose beyond what the outages explain" if has_risen else ""
 
 
-def swing_pu(picture: Picture, row: int) -> float:
+class Trace:
+    """One branch's last instants with both ends, from when the last switching had shown."""
+
+    def __init__(self, picture: Picture, row: int, until: float) -> None:
+        self._picture, self._row, self._until = picture, row, until
+        times, voltage, current = picture.phasors.history.between(
+            max(until - MEAN_S - 0.05, picture.switched_at), until, np.array([row])
+        )
+        is_whole = np.isfinite(voltage).all(axis=(1, 2))
+        self._times: Floats = times[is_whole]
+        self._vm_pu: Floats = np.abs(voltage[is_whole, :, 0]).T  # (2, k)
+        self._power_pu: Complexes = (voltage * current.conj())[is_whole, :, 0].T
+        self._shown_at = picture.switched_at + picture.settings.filter_s / 2
+
+    def matches_exactly(self) -> bool:
+        """Just after the switching, before anything has had time to swing."""
+        is_early = len(self._times) > 0 and self._until < self._picture.switched_at + _EXACT_S
+        return is_early and self._matches(self._times == self._until, _EXACT_SHARE, _EXACT_VM_PU)
+
+    def matches_now(self) -> bool:
+        share = self._picture.settings.agreement_percent / 100
+        return self._matches(self._times == self._until, share, np.inf)
+
+    def matches_on_average(self, since: float) -> bool:
+        """A swing evens out over the window, and a fault does not."""
+        if self._until < max(since, self._shown_at) + MEAN_S:
+            return False
+        share = _MEAN_SHARE * self._picture.settings.agreement_percent / 100
+        return self._matches(self._times >= self._until - MEAN_S, share, _MEAN_VM_PU)
+
+    def has_stepped(self) -> bool:
+        """Whether the flow has left the level that it had one filter's window ago, or since."""
+        settings, times = self._picture.settings, self._times
+        is_recent = (times >= self._until - settings.filter_s - _LEVEL_S) & (times < self._until)
+        if not is_recent.any():
+            return False
+        power_pu = self._power_pu[0] - self._power_pu[1]  # the two ends' noise partly cancels
+        earlier_pu = power_pu[is_recent & (times >= self._shown_at)]
+        if len(earlier_pu) > 2:
+            earlier_pu = (earlier_pu[:-2] + earlier_pu[1:-1] + earlier_pu[2:]) / 3
+        allowed_pu = settings.step_percent / 100 * abs(power_pu[-1])
+        allowed_pu += 2 * self._picture.scales.noise_pu[self._row]
+        return bool((np.abs(earlier_pu - power_pu[-1]) > allowed_pu).any())
+
+    def _matches(self, chosen: Flags, share: float, vm_error_pu: float) -> bool:
+        model, rows = self._picture.model, np.array([self._row])
+        if model.flow is None or not chosen.any():
+            return False
+        sag_pu = np.abs(model.flow.end_voltage_pu[:, self._row]) - self._vm_pu[:, chosen].mean(
+            axis=1
+        )
+        power_pu = self._power_pu[:, chosen].mean(axis=1, keepdims=True)
+        # The way to a command's set-points does not count here: a fault can land anywhere on it.
+        return bool((np.abs(sag_pu) < vm_error_pu).all()) and any(
+            (model.distance_pu(each, rows, commanded=False) <= share * np.abs(power_pu)).all()
+            for each in (power_pu, power_pu - self._picture.bias_pu[:, rows])
+        )
+
+
+def _swing_pu(picture: Picture, row: int, after_fault: bool) -> float:
     model = picture.model
     transfer_pu = model.rise[row] * picture.grid.rating_pu[:, row].min()
-    return float(
-        transfer_pu + _SWING_MW[picture.followed_fault] * model.most_current_pu[:, row].max()
-    )
-
-
-def _agrees(picture: Picture, row: int) -> bool:
-    share = picture.settings.agreement_percent / 100
-    rows, model = np.array([row]), picture.model
-    power_pu = picture.phasors.power_pu(rows)
-    return any(
-        (model.distance_pu(each, rows) <= share * np.abs(power_pu)).all()
-        for each in (power_pu, power_pu - picture.bias_pu[:, rows])
-    )
-
-
-def _lacking(picture: Picture, rows: list[int]) -> str:
-    names = name_some(picture.grid.branches.ids[row] for row in rows)
-    return f"there are no sound phasors at both ends of {names}"
+    return float(transfer_pu + _SWING_MW[after_fault] * model.most_current_pu[:, row].max())

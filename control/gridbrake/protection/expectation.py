@@ -27,7 +27,8 @@ class Expectation:
     in_file: Baseline
     rise: Floats  # loading that switching has added to each branch
     commanded: Flow | None = None  # once the last command's set-points are reached
-    ways: tuple[Way, ...] = ()
+    governing: tuple[Way, ...] = ()
+    commanding: tuple[Way, ...] = ()
 
     @property
     def point(self) -> OperatingPoint:
@@ -52,12 +53,12 @@ class Expectation:
     def least_vm_pu(self) -> Floats:
         return np.asarray(np.abs([each.end_voltage_pu for each in self._flows]).min(axis=0))
 
-    def distance_pu(self, power_pu: Complexes, rows: Indices) -> Floats:
+    def distance_pu(self, power_pu: Complexes, rows: Indices, *, commanded: bool = True) -> Floats:
         """How far each end's complex power is from anything expected."""
         if self.flow is None:
             return np.full(power_pu.shape, np.inf)
         distance = np.abs(power_pu - self.flow.power_pu[:, rows])
-        for start, end in self.ways:
+        for start, end in self.governing + self.commanding * commanded:
             offset = power_pu - start.power_pu[:, rows]
             way = end.power_pu[:, rows] - start.power_pu[:, rows]
             share = (offset * way.conj()).real / (np.abs(way) ** 2 + 1e-18)
@@ -66,4 +67,9 @@ class Expectation:
 
     @lazy
     def _flows(self) -> set[Flow]:
-        return {each for way in ((self.solved,), *self.ways) for each in way if each is not None}
+        return {
+            each
+            for way in ((self.solved,), *self.governing, *self.commanding)
+            for each in way
+            if each is not None
+        }

@@ -24,6 +24,7 @@ class Modeller:
     def __init__(self, grid: Grid, *, reactive_limits: bool) -> None:
         self._power_flow = PowerFlow(grid, reactive_limits=reactive_limits)
         self._actions: tuple[Action, ...] = ()
+        self._before_state: Expectation | None = None
         self._passed: tuple[Flow | None, ...] = ()  # on the way to the last command's set-points
         self._risen_from: Floats | None = None  # before a switching that has no solution yet
         solved = self._power_flow.solve_survivors(grid.point)
@@ -45,6 +46,7 @@ class Modeller:
         What the first estimate shows outside a limit is taken to have been so all along.
         """
         old, solved = self.expectation.state, self.expectation.solved
+        self._before_state = self.expectation
         state = settle(self._power_flow, point, old.baseline, None, solved)
         names_units = not np.array_equal(point.unit_mw, old.point.unit_mw)
         if old.is_shared and not (names_units and _is_balanced(state)):
@@ -61,10 +63,15 @@ class Modeller:
     def switch(self, point: OperatingPoint) -> None:
         old, solved = self.expectation.state, self.expectation.solved
         if self._risen_from is None and solved is not None:
-            self._risen_from = self.expectation.highest_loading
+            self._risen_from = self._before(point).highest_loading
+        self._before_state = None
         self._take(
             after_outage(self._power_flow, solved, point, old.baseline, shared=old.is_shared)
         )
+
+    def trial(self, point: OperatingPoint) -> Flow | None:
+        """The flow that this point would have. Nothing is changed."""
+        return self._power_flow.solve(point, self.expectation.solved)
 
     def command(self, actions: tuple[Action, ...], *, is_obeyed: bool) -> None:
         """An armed command's load is shed at once, and governors answer before any unit ramps."""
@@ -81,6 +88,18 @@ class Modeller:
             state = settle(self._power_flow, shed, old.baseline, None, solved)
         self._take(state, passed)
 
+    def _before(self, point: OperatingPoint) -> Expectation:
+        """A state may have shown a unit or load at zero, ahead of the report of its loss."""
+        now, earlier = self.expectation.point, self._before_state
+        if earlier is None:
+            return self.expectation
+        lost = np.append(now.unit_closed & ~point.unit_closed, now.load_closed & ~point.load_closed)
+        now_mw, earlier_mw = (
+            np.abs(np.append(each.unit_mw, each.load_mw)[lost]).sum()
+            for each in (now, earlier.point)
+        )
+        return earlier if now_mw < earlier_mw / 2 else self.expectation
+
     def _take(self, state: Aftermath, passed: tuple[Flow | None, ...] = ()) -> None:
         old, flow, self._passed = self.expectation, state.flow, passed
         if flow is None:
@@ -93,9 +112,16 @@ class Modeller:
         if self._actions:
             point = replace(state.point, unit_closed=flow.point.unit_closed)
             commanded = self._power_flow.solve(state.grid.commanded(point, self._actions), flow)
-        pairs = ((ungoverned, flow), (flow, commanded), *pairwise((*passed, commanded)))
-        ways = tuple((start, end) for start, end in pairs if start and end)
-        self.expectation = new = Expectation(state, flow, old.in_file, old.rise, commanded, ways)
+        pairs = ((flow, commanded), *pairwise((*passed, commanded)))
+        self.expectation = new = Expectation(
+            state,
+            flow,
+            old.in_file,
+            old.rise,
+            commanded,
+            ((ungoverned, flow),) if ungoverned else (),
+            tuple((start, end) for start, end in pairs if start and end),
+        )
         if self._risen_from is not None:
             risen = (new.highest_loading - self._risen_from)[: len(old.rise)]
             self.expectation, self._risen_from = replace(new, rise=old.rise + risen), None

@@ -9,6 +9,7 @@ import numpy as np
 from gridbrake.arrays import Complexes, Flags, Floats, Indices, complexes
 from gridbrake.events import Terminal
 from gridbrake.grid.model import Grid
+from gridbrake.protection.history import History
 
 _MOST_VM_PU = 2.5
 _MOST_CURRENT_MVA = 1e6
@@ -18,18 +19,13 @@ _FAR_END_CHANGE = 0.05
 
 @dataclass(frozen=True)
 class Frame:
-    """What one event changed. Arrays of shape (2, k) follow `rows`."""
+    """What one event added to its instant. Arrays of shape (2, k) follow `rows`."""
 
-    time: float
-    continues: bool  # an earlier event was of the same instant
+    time: float  # of the instant
     rows: Indices
     new: Flags  # ends with a new valid reading
-    voltage_pu: Complexes
+    voltage_pu: Complexes  # all that the instant has so far, and NaN where it has nothing
     current_pu: Complexes
-    size_pu: Floats  # of the current
-    power_pu: Complexes
-    earlier_power_pu: Complexes
-    earlier_time: Floats
     refused: Indices  # positions in the event of unknown or absurd terminals
     unscaled: Indices  # branches whose kA mean nothing, for want of a base voltage
 
@@ -53,9 +49,10 @@ class Phasors:
         self.loading = np.zeros(shape)
         self.frozen, self.reversed = np.zeros((2, *shape), bool)
         self._trend, self._jitter = np.zeros((2, *shape))
-        self._latest = -np.inf
+        self.history = History(count)
 
-    def take(self, terminals: Sequence[Terminal], time: float) -> Frame:
+    def take(self, terminals: Sequence[Terminal], stamp: float) -> Frame:
+        time = self.history.instant(stamp)
         places = np.array([self._places[t.end].get(t.element, -1) for t in terminals], np.intp)
         table = _table(terminals)
         vm_pu, va_deg, i_ka, ia_deg = table[:4]
@@ -67,7 +64,7 @@ class Phasors:
         heard = usable & (time > self.heard.take(places))
         branch = places % len(self._grid.branches)
         rows = np.bincount(branch[heard]).nonzero()[0]
-        earlier_power_pu, earlier_time = self.power_pu(rows), self.time.take(rows, axis=1)
+        earlier_time = self.time.take(rows, axis=1)
 
         good = heard & valid & (scale > 0)
         at = places[good]
@@ -75,43 +72,40 @@ class Phasors:
         current = _polar(i_ka[good] * scale[good], ia_deg[good])
         current[self.reversed.take(at)] *= -1
         self.heard.put(places[heard], time)
-        self.time.put(at[~self._find_frozen(at, voltage, current)], time)
+        moves = ~self._find_frozen(at, voltage, current)
+        self.time.put(at[moves], time)
+        if len(rows):
+            sides, columns = np.divmod(at[moves], len(self._grid.branches))
+            self.history.put(time, sides, columns, voltage[moves], current[moves])
         self.voltage_pu.put(at, voltage)
         self.current_pu.put(at, current)
         unbalance_ka = np.fmax(np.abs(table[5]), np.abs(table[6])).clip(max=_MOST_CURRENT_MVA)
         self.unbalance_pu.put(at, (np.fmax(unbalance_ka, 0) * scale)[good])
         self.loading.put(at, self._limited_pu(voltage, current) / self._grid.rating_pu.take(at))
-        voltage, current = self.voltage_pu.take(rows, axis=1), self.current_pu.take(rows, axis=1)
-        continues, self._latest = time == self._latest, max(time, self._latest)
         return Frame(
             time,
-            continues,
             rows,
             self.time.take(rows, axis=1) > earlier_time,
-            voltage,
-            current,
-            np.abs(current),
-            voltage * current.conj(),
-            earlier_power_pu,
-            earlier_time,
+            *self.history.at(time, rows),
             refused=np.flatnonzero(~usable),
             unscaled=np.bincount(branch[heard & ~(scale > 0)]).nonzero()[0],
         )
 
-    def turn_round(self, rows: Indices, ends: Flags) -> None:
-        self.reversed[:, rows] ^= ends
-        self.current_pu[:, rows] *= np.where(ends, -1, 1)
+    def turn_round(self, side: int, row: int) -> None:
+        self.reversed[side, row] ^= True
+        self.current_pu[side, row] *= -1
+        self.history.turn_round(side, row)
+
+    def rate(self, grid: Grid) -> None:
+        """Take the ratings of this version of the grid."""
+        self._grid = grid
+        self.loading = self._limited_pu(self.voltage_pu, self.current_pu) / grid.rating_pu
 
     def power_pu(self, rows: Indices) -> Complexes:
         return self.voltage_pu.take(rows, axis=1) * self.current_pu.take(rows, axis=1).conj()
 
     def fresh(self, since: float) -> Flags:
         return np.asarray((self.time > since) & (self.time == self.heard))
-
-    def paired(self, rows: Indices) -> Flags:
-        """Whether both ends are of one instant, so that their angles can be compared."""
-        time = self.time.take(rows, axis=1)
-        return np.asarray((time[0] == time[1]) & np.isfinite(time[0]))
 
     def _find_frozen(self, at: Indices, voltage: Complexes, current: Complexes) -> Flags:
         """A channel that repeats itself exactly, though it was noisy or its far end has moved."""

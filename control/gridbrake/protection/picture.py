@@ -6,11 +6,11 @@ from gridbrake.arrays import Complexes, Floats
 from gridbrake.grid.model import Grid
 from gridbrake.physics.heating import seconds_until
 from gridbrake.protection.expectation import Expectation
-from gridbrake.protection.faults import Faults
-from gridbrake.protection.phasors import Phasors
+from gridbrake.protection.phasors import Frame, Phasors
 from gridbrake.protection.scales import Scales
 from gridbrake.protection.settings import ProtectionSettings
 from gridbrake.protection.topology import Topology
+from gridbrake.protection.zones import Contents, Intake, Zones
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,6 +21,7 @@ class Picture:
     now: float  # the latest event time
     frame_time: float
     switched_at: float
+    disturbed_at: float  # the last outage, or a reclosing that followed it
     outages: tuple[str, ...]  # closed in the file, or since, and now open
     loading: Floats  # measured where fresh, else the model's
     heat: Floats
@@ -29,8 +30,10 @@ class Picture:
     scales: Scales
     phasors: Phasors
     topology: Topology
-    faults: Faults
-    least_current_pu: Floats
+    zones: Zones | None
+    contents: Contents | None
+    frame: Frame | None  # if the event was one
+    intake: Intake | None  # at the frame's instant
 
     @property
     def grid(self) -> Grid:
@@ -39,10 +42,6 @@ class Picture:
     @property
     def swinging(self) -> bool:
         return self.now < self.switched_at + self.settings.swing_s
-
-    @property
-    def followed_fault(self) -> bool:
-        return self.now < self.faults.steps.cleared_at + self.settings.swing_s
 
     def seconds_left(self, row: int, loading: float, overloaded_at: float | None = None) -> float:
         """Of a branch's thermal budget, if it stays at this loading."""

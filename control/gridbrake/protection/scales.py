@@ -4,7 +4,7 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
-from gridbrake.arrays import Indices
+from gridbrake.arrays import Flags, Indices
 from gridbrake.grid.model import Grid
 
 _NOISE_SHARE = 0.01  # of the rating
@@ -33,7 +33,7 @@ class Scales:
         links = (start[shortest].astype(np.int32), end[shortest].astype(np.int32))
         self._links = csr_array((self._impedance_pu[order][shortest], links), shape=(size, size))
         self._next: dict[int, Indices] = {}
-        self._reach: dict[int, Indices] = {}
+        self._reach: dict[int, tuple[Indices, Flags, Flags]] = {}
 
     def next_to(self, row: int) -> Indices:
         """Branches that share a bus with this one, itself included."""
@@ -43,11 +43,23 @@ class Scales:
 
     def reach(self, row: int) -> Indices:
         """Branches that touch zone 3 of either end: 120% of this one and the longest next one."""
+        return self._surroundings(row)[0]
+
+    def is_next(self, row: int) -> Flags:
+        """Follows `reach`."""
+        return self._surroundings(row)[1]
+
+    def buses_in_reach(self, row: int) -> Flags:
+        """For both ends of each branch in `reach`."""
+        return self._surroundings(row)[2]
+
+    def _surroundings(self, row: int) -> tuple[Indices, Flags, Flags]:
         if row not in self._reach:
             own = self._ends[:, row]
             longest_pu = self._impedance_pu[self.next_to(row)].max()
             beyond_pu = ZONE_3_MARGIN * longest_pu + (ZONE_3_MARGIN - 1) * self._impedance_pu[row]
             away = dijkstra(self._links, directed=False, indices=own, limit=beyond_pu)
-            inside = np.isfinite(away.min(axis=0))
-            self._reach[row] = np.flatnonzero(inside[self._ends].any(axis=0))
+            inside = np.isfinite(away.min(axis=0))[self._ends]
+            rows = np.flatnonzero(inside.any(axis=0))
+            self._reach[row] = rows, np.isin(rows, self.next_to(row)), inside[:, rows]
         return self._reach[row]

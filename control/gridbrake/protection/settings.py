@@ -17,6 +17,7 @@ def require_positive(settings: Struct) -> None:
 class ProtectionSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     lease_s: float = 0.5
     fresh_s: float = 0.25
+    filter_s: float = 0.2  # ten cycles at 50 Hz: the longest window of an M-class device
     agreement_percent: float = 8.0
     least_rise_percent: float = 2.0
     differential_percent: float = 4.0
@@ -24,6 +25,7 @@ class ProtectionSettings(Struct, frozen=True, kw_only=True, forbid_unknown_field
     unbalance_percent: float = 6.0
     swing_s: float = 10.0
     unseen_wait_s: float = 1.5
+    sign_memory_s: float = 10.0
     voltage_floor_pu: float = 0.8
     voltage_sag_pu: float = 0.06
     thermal_time_constant_s: float = 600.0

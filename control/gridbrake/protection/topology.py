@@ -10,14 +10,13 @@ from gridbrake.arrays import Flags, Floats, Indices
 from gridbrake.grid.elements import Element
 from gridbrake.grid.model import Grid
 from gridbrake.grid.point import Kind, OperatingPoint
-from gridbrake.physics.flow import Flow
 from gridbrake.protection.phasors import Phasors
 from gridbrake.protection.scales import Scales
+from gridbrake.protection.settings import ProtectionSettings
 
 KINDS: tuple[Kind, ...] = get_args(Kind)
 _CARRYING = 3.0  # × noise: surely closed
-_MISSED = 5.0  # × noise: a current whose absence is evidence
-_ZERO = 0.02  # × noise: less than any closed branch carries
+_REPORT_WAIT_S = 5.0
 
 
 def closed_flags(point: OperatingPoint, kind: Kind) -> Flags:
@@ -53,24 +52,38 @@ class Reports:
 
 
 class Topology:
-    def __init__(self, grid: Grid, phasors: Phasors, scales: Scales, fresh_s: float) -> None:
-        self._grid, self._phasors, self._scales, self._fresh_s = grid, phasors, scales, fresh_s
+    """A filter spreads a switching over `filter_s` on both sides of it. So a report is believed
+    at once, and overruled only by phasors from beyond that."""
+
+    def __init__(self, grid: Grid, settings: ProtectionSettings) -> None:
+        self._settings = settings
         self.reports = {kind: Reports(closed_flags(grid.point, kind)) for kind in KINDS}
-        self.seen_open = np.zeros(len(grid.branches), bool)
+        self.seen_open = {kind: np.zeros_like(self.reports[kind].closed) for kind in KINDS}
         self.seen_closed = np.zeros(len(grid.branches), bool)  # although reported open
+        self.dead_since, self.dead_at = np.full((2, len(grid.branches)), [[np.inf], [-np.inf]])
         self.listed_at = -np.inf
 
-    @property
-    def branch_closed(self) -> Flags:
-        return (self.reports["branch"].closed | self.seen_closed) & ~self.seen_open
+    def closed(self, kind: Kind) -> Flags:
+        closed = self.reports[kind].closed | (self.seen_closed if kind == "branch" else False)
+        return closed & ~self.seen_open[kind]
 
     def applied(self, point: OperatingPoint) -> OperatingPoint:
-        return replace(
-            point,
-            branch_closed=self.branch_closed,
-            unit_closed=self.reports["unit"].closed.copy(),
-            load_closed=self.reports["load"].closed.copy(),
-        )
+        return replace(point, **{f"{kind}_closed": self.closed(kind) for kind in KINDS})  # type: ignore[arg-type]
+
+    def is_long_open(self, rows: Indices, now: float) -> Flags:
+        """No stuck breaker can still be feeding these."""
+        reports = self.reports["branch"]
+        is_old = reports.changed_at[rows] < now - self._settings.swing_s
+        return np.asarray(is_old & ~reports.closed[rows] & ~self.seen_closed[rows])
+
+    def mismatched(self, now: float) -> Flags:
+        """Reported open and carrying current, and not merely reclosed ahead of its report."""
+        return np.asarray(self.seen_closed & (self.dead_at < now - _REPORT_WAIT_S))
+
+    def report(self, element: Element, time: float, *, closed: bool) -> None:
+        self.reports[element.kind].breaker(list(element.rows), time, closed=closed)
+        if element.kind != "branch":
+            self.seen_open[element.kind][list(element.rows)] = False
 
     def list_open(self, elements: Iterable[Element], time: float) -> None:
         rows: dict[Kind, list[int]] = {kind: [] for kind in KINDS}
@@ -80,50 +93,48 @@ class Topology:
         for kind in KINDS:
             self.reports[kind].listed(rows[kind], time)
 
-    def weigh_reports(self, now: float) -> None:
+    def weigh_reports(self, phasors: Phasors, scales: Scales, now: float) -> None:
         """Set new reports against the phasors already held."""
-        reports, last = self.reports["branch"], self._phasors.time.max(axis=0)
-        overtaken = (last < now - self._fresh_s) & (reports.time > last)
-        self.seen_open &= ~overtaken
+        reports, last = self.reports["branch"], phasors.time.max(axis=0)
+        overtaken = (last < now - self._settings.fresh_s) & (reports.time > last)
+        self.seen_open["branch"] &= ~overtaken
         self.seen_closed &= ~overtaken & ~reports.closed
-        self.observe(np.flatnonzero(~reports.closed & (last > reports.changed_at)), None, now)
+        self.observe(phasors, scales, np.flatnonzero(~reports.closed & (last > -np.inf)), now)
 
-    def observe(self, rows: Indices, flow: Flow | None, now: float) -> None:
-        """Judge these branches by their currents; `flow` says which should carry some."""
-        phasors, reports = self._phasors, self.reports["branch"]
+    def observe(self, phasors: Phasors, scales: Scales, rows: Indices, now: float) -> Floats:
+        """Judge these branches by their currents.
+
+        Returns since when each has been dead though taken as closed, or infinity.
+        """
+        reports, seen_open = self.reports["branch"], self.seen_open["branch"]
         time, size = phasors.time.take(rows, axis=1), np.abs(phasors.current_pu.take(rows, axis=1))
-        fresh = (time >= now - self._fresh_s) & (time == phasors.heard.take(rows, axis=1))
-        noise, charging = self._scales.noise_pu[rows], 1.3 * self._scales.charging_pu[rows]
+        fresh = (time >= now - self._settings.fresh_s) & (time == phasors.heard.take(rows, axis=1))
+        noise, charging = scales.noise_pu[rows], 1.3 * scales.charging_pu[rows]
         least, most = np.where(fresh, size, np.inf).min(axis=0), (size * fresh).max(axis=0)
-        seen = fresh.any(axis=0)
-        carrying = seen & (least > _CARRYING * noise + charging)
         # A line that is open at one end only still draws its charging at the other.
-        quiet = (least < noise) & (most < noise + charging)
-        dead = quiet & (~reports.closed[rows] | self.seen_open[rows])
-        if flow is not None and quiet.any():
-            dead[quiet] |= self._should_carry(rows[quiet], flow, least[quiet])
-        after_report = time.max(axis=0) > reports.changed_at[rows]
+        quiet, is_closed = (least < noise) & (most < noise + charging), reports.closed[rows]
+        if not quiet.any() and is_closed.all() and not seen_open[rows].any():
+            self.dead_since[rows] = np.inf
+            return np.full(len(rows), np.inf)
+        seen, oldest = fresh.any(axis=0), np.where(fresh, time, np.inf).min(axis=0)
+        carrying = seen & (least > _CARRYING * noise + charging)
+        self.dead_since[rows] = np.where(quiet, np.minimum(self.dead_since[rows], now), np.inf)
         # Once its report says closed, any current at both ends shows that a branch is back.
-        back = carrying | (reports.closed[rows] & seen & (least > noise) & fresh.all(axis=0))
-        self.seen_open[rows] = (self.seen_open[rows] | dead) & ~back
-        contradicted = carrying & after_report & ~reports.closed[rows]
-        self.seen_closed[rows] = (self.seen_closed[rows] | contradicted) & ~quiet
+        back = carrying | (is_closed & (least > 2 * noise) & fresh.all(axis=0))
+        is_dead = (seen_open[rows] | (quiet & ~is_closed)) & ~back
+        was_open = self.dead_at[rows] > now - _REPORT_WAIT_S
+        contradicts = oldest > reports.changed_at[rows] + self._settings.filter_s
+        contradicts = (
+            carrying & ~is_closed & (contradicts | (was_open & (oldest > self.dead_at[rows])))
+        )
+        seen_open[rows], self.dead_at[rows[is_dead & quiet]] = is_dead, oldest[is_dead & quiet]
+        self.seen_closed[rows] = (self.seen_closed[rows] | contradicts) & ~quiet
+        return np.where(is_closed & ~is_dead, self.dead_since[rows], np.inf)
 
-    def unconfirmed(self, now: float, latest_frame: float) -> bool:
+    def unconfirmed(self, phasors: Phasors, now: float) -> bool:
         """Whether a branch just reported open has phasors that are about to say if it is."""
-        reports = self.reports["branch"]
-        rows = np.flatnonzero(~reports.closed & (reports.changed_at > now - self._fresh_s))
-        rows = rows[~self.seen_open[rows] & ~self.seen_closed[rows]]
-        heard, reported = self._phasors.heard[:, rows].max(axis=0), reports.changed_at[rows]
-        watched = (heard >= latest_frame - self._fresh_s) & (heard > now - self._fresh_s)
-        return bool((watched & (heard <= reported)).any())
-
-    def _should_carry(self, rows: Indices, flow: Flow, least_pu: Floats) -> Flags:
-        phasors, branches, noise = self._phasors, self._grid.branches, self._scales.noise_pu[rows]
-        expected = np.abs(flow.current_pu.take(rows, axis=1)).min(axis=0)
-        voltage = phasors.voltage_pu.take(rows, axis=1)
-        driven = branches.self_pu[0, rows] * voltage[0] + branches.mutual_pu[0, rows] * voltage[1]
-        # A closed branch whose flow has merely gone has no voltage across it.
-        parted = phasors.paired(rows) & (np.abs(driven) > 0.5 * expected)
-        surely = parted | (least_pu < _ZERO * noise)
-        return np.asarray((expected > _MISSED * noise) & surely)
+        reports, settings = self.reports["branch"], self._settings
+        is_new = reports.changed_at > now - settings.filter_s - settings.fresh_s
+        rows = np.flatnonzero(~reports.closed & is_new)
+        rows = rows[~self.seen_open["branch"][rows] & ~self.seen_closed[rows]]
+        return bool((phasors.time[:, rows] > now - settings.fresh_s).any())

@@ -12,15 +12,16 @@ from gridbrake.grid.model import Grid
 from gridbrake.grid.point import OperatingPoint
 from gridbrake.physics.heating import heat_after
 from gridbrake.plan import Action
-from gridbrake.protection.faults import Faults
+from gridbrake.protection.bias import calm_bias_pu
+from gridbrake.protection.inference import BranchInference, InjectionInference
 from gridbrake.protection.modeller import Modeller
 from gridbrake.protection.phasors import Frame, Phasors
 from gridbrake.protection.picture import Picture
 from gridbrake.protection.scales import Scales
 from gridbrake.protection.settings import ProtectionSettings
 from gridbrake.protection.topology import KINDS, Topology, closed_flags
-
-_MOST_BIAS = 0.15  # of the rating: more than this is no small error of the model
+from gridbrake.protection.wiring import WiringCheck
+from gridbrake.protection.zones import Contents, Intake, Zones
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,17 +44,19 @@ class Estimate:
 
 class Tracker:
     def __init__(self, grid: Grid, settings: ProtectionSettings, *, reactive_limits: bool) -> None:
-        self._grid, self._settings = grid, settings
-        self._phasors = Phasors(grid)
-        self._scales = Scales(grid)
+        self._grid, self._settings, count = grid, settings, len(grid.branches)
+        self._phasors, self._scales = Phasors(grid), Scales(grid)
         self.modeller = Modeller(grid, reactive_limits=reactive_limits)
-        self.topology = Topology(grid, self._phasors, self._scales, settings.fresh_s)
-        self._faults = Faults(self._phasors, self._scales, self.modeller, settings)
-        self._now = self._frame_time = self._switched_at = -np.inf
+        self.topology = Topology(grid, settings)
+        self._wiring = WiringCheck(count, settings.differential_percent)
+        self._branches = BranchInference(count)
+        self._injections = InjectionInference(len(grid.units), len(grid.loads))
+        self._zones: Zones | None = None
+        self._contents: Contents | None = None
+        self._now = self._frame_time = self._switched_at = self._disturbed_at = -np.inf
         self._is_estimated = False  # whether any state has come
         self._outages: tuple[str, ...] = ()
         self._bias_pu = np.zeros((2, len(grid.branches)), complex)
-        self._least_current_pu = np.full(len(grid.branches), np.inf)  # since the last switching
         self._heat = self._loading().clip(max=1.0) ** 2
         self.picture = self._drawn()
 
@@ -61,34 +64,37 @@ class Tracker:
         """Once `modeller` and `topology` are restored. Where `heat` is NaN, it had settled."""
         self._now, self._switched_at, self._is_estimated = time, switched_at, is_estimated
         self._outages = self._open(self.modeller.expectation.point)
+        self._disturbed_at = switched_at if self._outages else -np.inf
         self._heat = np.where(np.isnan(heat), self._loading().clip(max=1.0) ** 2, heat)
         self.picture = self._drawn()
 
     def take_frame(self, event: Pmu) -> Frame:
         frame = self._phasors.take(event.terminals, event.time)
-        if len(frame.rows):
-            self._advance(event.time)
-            self._frame_time = max(self._frame_time, event.time)
-            model = self.modeller.expectation
-            self.topology.observe(frame.rows, model.flow, self._frame_time)
-            if not np.array_equal(self.topology.branch_closed, model.point.branch_closed):
-                self._switch(self.topology.applied(model.point), event.time)
-            self._faults.observe(frame, self._now, swinging=self._is_swinging)
-            if event.time > self._switched_at:
-                least_pu = np.where(frame.new, frame.size_pu, np.inf).min(axis=0)
-                np.minimum.at(self._least_current_pu, frame.rows, least_pu)
-            self.picture = self._drawn()
+        if not len(frame.rows):
+            return frame
+        self._advance(frame.time)
+        self._frame_time = max(self._frame_time, frame.time)
+        frame, topology = self._rewired(frame), self.topology
+        dead_since = topology.observe(self._phasors, self._scales, frame.rows, self._frame_time)
+        if (flow := self.modeller.expectation.flow) is not None:
+            known = (self._phasors, self._scales, flow, self.modeller.trial)
+            topology.seen_open["branch"][self._branches.opened(frame, dead_since, *known)] = True
+        point = self.modeller.expectation.point
+        if not np.array_equal(topology.closed("branch"), point.branch_closed):
+            self._switch(topology.applied(point), frame.time)
+        self.picture = self._drawn(frame, self._weigh_zones(frame.time))
         return frame
 
     def take_report(self, report: Switching | Estimate) -> None:
         time, is_first, old = report.time, self._now == -np.inf, self.modeller.expectation.point
+        if isinstance(report, Estimate):
+            self._revive(report.injections)
         if isinstance(report, Switching):
-            reports = self.topology.reports[report.element.kind]
-            reports.breaker(list(report.element.rows), time, closed=report.closed)
+            self.topology.report(report.element, time, closed=report.closed)
         elif report.open is not None:
             self.topology.list_open(report.open, time)
         self._advance(time)
-        self.topology.weigh_reports(self._now)
+        self.topology.weigh_reports(self._phasors, self._scales, self._now)
         new = self.topology.applied(report.injections if isinstance(report, Estimate) else old)
         changed = {
             kind
@@ -96,7 +102,6 @@ class Tracker:
             if not np.array_equal(closed_flags(old, kind), closed_flags(new, kind))
         }
         if isinstance(report, Estimate):
-            self._faults.steps.estimated(time)
             if time > self._switched_at:
                 self._bias_pu = np.zeros_like(self._bias_pu)
             # A state that loses a unit or load has no meaning in the topology before that loss.
@@ -119,12 +124,14 @@ class Tracker:
     def _is_swinging(self) -> bool:
         return self._now < self._switched_at + self._settings.swing_s
 
-    def _drawn(self) -> Picture:
+    def _drawn(self, frame: Frame | None = None, intake: Intake | None = None) -> Picture:
+        self._enclose()
         return Picture(
             self._settings,
             self._now,
             self._frame_time,
             self._switched_at,
+            self._disturbed_at,
             self._outages,
             self._loading(),
             self._heat,
@@ -133,8 +140,10 @@ class Tracker:
             self._scales,
             self._phasors,
             self.topology,
-            self._faults,
-            self._least_current_pu,
+            self._zones,
+            self._contents,
+            frame,
+            intake,
         )
 
     def _advance(self, time: float) -> None:
@@ -152,19 +161,60 @@ class Tracker:
         measured = (phasors.loading * fresh).max(axis=0)
         return np.where(fresh.any(axis=0), measured, 0.0 if flow is None else flow.loading)
 
+    def _rewired(self, frame: Frame) -> Frame:
+        if (flow := self.modeller.expectation.flow) is None:
+            return frame
+        sides, rows = self._wiring.backwards(frame, self._scales, flow, swinging=self._is_swinging)
+        for side, row in zip(sides.tolist(), rows.tolist(), strict=True):
+            self._phasors.turn_round(side, row)
+        if not len(rows):
+            return frame
+        return replace(frame, current_pu=self._phasors.history.at(frame.time, frame.rows)[1])
+
+    def _enclose(self) -> None:
+        """Keep the zones in step with the ends that are heard, and with the model."""
+        flow, zones = self.modeller.expectation.solved, self._zones
+        if flow is None or self._frame_time == -np.inf:
+            return
+        measured = (self._phasors.time > self._now - self._settings.fresh_s) & ~self._phasors.frozen
+        closed = self.modeller.expectation.point.branch_closed
+        is_same = zones is not None and np.array_equal(zones.measured, measured)
+        if zones is None or not (is_same and np.array_equal(zones.closed, closed)):
+            self._zones = zones = Zones(self._grid, self._scales, measured, closed)
+            self._contents = None
+        if self._contents is None or self._contents.flow is not flow:
+            self._contents = zones.contents(flow)
+
+    def _weigh_zones(self, time: float) -> Intake | None:
+        self._enclose()
+        if (zones := self._zones) is None or self._contents is None:
+            return None
+        intake = zones.intake(self._phasors.history, time)
+        if lost := self._injections.lost(zones, self._contents, intake, time):
+            for kind, row in lost:
+                self.topology.seen_open[kind][row] = True
+            self._switch(self.topology.applied(self.modeller.expectation.point), time)
+        return intake
+
+    def _revive(self, injections: OperatingPoint) -> None:
+        """A unit or load that phasors showed as lost is back once a state gives it power anew."""
+        old, seen_open = self.modeller.expectation.point, self.topology.seen_open
+        if self._now > self._switched_at + self._settings.swing_s:
+            seen_open["unit"] &= (injections.unit_mw == old.unit_mw) | (injections.unit_mw == 0)
+            seen_open["load"] &= (injections.load_mw == old.load_mw) | (injections.load_mw == 0)
+
     def _switch(self, point: OperatingPoint, time: float) -> None:
-        model = self.modeller.expectation
-        opened = model.point.branch_closed & ~point.branch_closed
-        if model.flow is not None and not self._is_swinging:
-            bias_pu = self._faults.steps.calm_pu - model.flow.power_pu
-            self._bias_pu = np.where(
-                np.abs(bias_pu) < _MOST_BIAS * self._grid.rating_pu, bias_pu, 0
-            )
+        flow, outages, was_swinging = (
+            self.modeller.expectation.flow,
+            self._outages,
+            self._is_swinging,
+        )
+        if flow is not None and not was_swinging:
+            self._bias_pu = calm_bias_pu(self._phasors.history, flow, time)
         self.modeller.switch(point)
-        self._faults.switched(time, opened)
-        self._least_current_pu[:] = np.inf
-        self._switched_at = time
-        self._outages = self._open(point)
+        self._switched_at, self._outages = time, self._open(point)
+        if set(self._outages) - set(outages) or (outages and was_swinging):
+            self._disturbed_at = time
 
     def _open(self, point: OperatingPoint) -> tuple[str, ...]:
         tables = (self._grid.branches, self._grid.units, self._grid.loads)

@@ -1,24 +1,9 @@
-import numpy as np
 import pytest
 
-from tests.campaign.judge import IN_TIME_S, MOST_FRAMES, judge_fault, judge_transfers
-from tests.campaign.studies import GRIDS
 from tests.events import OUT, WORST, Run, breaker, frames, transfer
 from tests.phasors import faulted, overloaded, pmu, steady
 
 LINE = f"branch:{WORST}"
-OUTAGES = 8
-
-
-@pytest.mark.parametrize("grid", GRIDS)
-def test_a_slice_of_the_campaign(grid):
-    faults = [judge_fault(grid, OUTAGES, seed) for seed in range(60)]
-    assert sum(fault.was_blocked for fault in faults) >= 5
-    assert max(fault.frames for fault in faults) <= MOST_FRAMES
-    transfers = [each for seed in range(20) for each in judge_transfers(grid, OUTAGES, seed)]
-    delays_s = [each.delay_s for each in transfers if each.sight == "observable"]
-    assert len(delays_s) >= 10
-    assert np.mean(np.array(delays_s) <= IN_TIME_S) >= 0.9
 
 
 def terminals_of(event, element):

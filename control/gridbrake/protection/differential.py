@@ -1,0 +1,28 @@
+"""The current that enters a branch and does not leave it."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gridbrake.arrays import Complexes, Flags, Indices
+from gridbrake.protection.scales import Scales
+
+_CHARGING_ERROR = 0.25
+
+
+class Differential(NamedTuple):
+    current_pu: Complexes  # NaN where an end is missing
+    is_balanced: Flags
+    leaks: Flags
+
+
+def differential(
+    scales: Scales, rows: Indices, voltage: Complexes, current: Complexes, percent: float
+) -> Differential:
+    """With the far voltage cancelled, neither taps nor the series impedance's error count."""
+    size, noise, charging = np.abs(current), scales.noise_pu[rows], scales.charging_pu[rows]
+    lost = current[0] - scales.through[rows] * current[1] - scales.shunt_pu[rows] * voltage[0]
+    allowed = percent / 100 * (size[0] + size[1]) + noise + _CHARGING_ERROR * charging
+    # An open line draws none of its charging, or all of it at one end.
+    leaks = (np.abs(lost) > allowed) & (np.maximum(size[0], size[1]) > noise + 1.3 * charging)
+    return Differential(lost, np.isfinite(lost) & ~leaks, leaks)

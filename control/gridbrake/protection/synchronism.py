@@ -1,0 +1,32 @@
+"""Whether machines are falling out of step. Their relays must then be left to part them."""
+
+import numpy as np
+
+from gridbrake.arrays import Flags
+from gridbrake.protection.picture import Picture
+
+_SPREAD_RAD = np.radians(110)  # of bus angles from the model's, within one island
+_ACROSS_RAD = np.radians(80)
+_LEAST_VM_PU = 0.45  # below this an angle says little, since a fault turns it
+
+
+def slipping_islands(picture: Picture, instant: float) -> Flags:
+    """Follows the islands of the model's last solution."""
+    flow, history = picture.model.solved, picture.phasors.history
+    if flow is None:
+        return np.zeros(1, bool)
+    islands, branches = flow.network.islands, picture.grid.branches
+    rows = history.rows[(islands.branch_live & picture.model.point.branch_closed)[history.rows]]
+    voltage, current = history.at(instant, rows)
+    place = islands.place[branches.buses[0, rows]]
+    slipping = np.zeros(len(islands.slacks) + 1, bool)
+    # A line that has opened unreported has any angle across it.
+    counts = (np.abs(voltage) > _LEAST_VM_PU) & (np.abs(current) > picture.scales.noise_pu[rows])
+    turned = voltage * flow.end_voltage_pu[:, rows].conj()
+    shift = -branches.mutual_pu[0, rows] * branches.self_pu[1, rows].conj()
+    across = np.angle(voltage[0] * (voltage[1] * shift).conj())
+    slipping[place[counts.all(axis=0) & (np.abs(across) > _ACROSS_RAD)]] = True
+    for island in np.unique(place[counts.any(axis=0)]).tolist():
+        own = turned[counts & (place == island)]
+        slipping[island] |= np.ptp(np.angle(own * own.sum().conj())) > _SPREAD_RAD
+    return slipping
