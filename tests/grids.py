@@ -3,8 +3,11 @@
 from dataclasses import replace
 from functools import cache
 
+import msgspec
 import numpy as np
 
+from gridbrake.events import State
+from gridbrake.grid.adjustments import Adjustments
 from gridbrake.grid.load import load_grid
 from tests.support import case_path
 
@@ -31,3 +34,16 @@ def edited(grid, table, **columns):
             column[...] = values
         changes[name] = column
     return replace(grid, **{table: replace(old, **changes)})
+
+
+def state(**fields):
+    return msgspec.convert({"grid": "g", "time": 0.0, **fields}, State)
+
+
+def adjustments(grid, **fields):
+    return Adjustments().merged(grid, state(**fields))
+
+
+def adjusted(grid, **fields):
+    """The grid after one state with these fields."""
+    return adjustments(grid, **fields).applied(grid)

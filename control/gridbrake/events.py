@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-from msgspec import Struct, field
+from msgspec import UNSET, Struct, UnsetType, field
 
 
 class _Event(Struct, frozen=True, kw_only=True, tag_field="type"):
@@ -14,11 +14,31 @@ class UnitState(Struct, frozen=True, omit_defaults=True):
     p_mw: float | None = None
     q_mvar: float | None = None
     vm_pu: float | None = None
+    min_mw: float | None = None
+    max_mw: float | None = None
 
 
 class LoadState(Struct, frozen=True, omit_defaults=True):
     p_mw: float | None = None
     q_mvar: float | None = None
+
+
+class BranchState(Struct, frozen=True, gc=False, omit_defaults=True):
+    """A transformer's tap, and any branch's ratings."""
+
+    tap_position: float | None = None
+    ratio_pu: float | None = None  # off-nominal, at the from end
+    shift_deg: float | None = None  # by which the to end lags
+    rating_mva: float | None = None
+    rating_ka: float | None = None
+    emergency_mva: float | None = None
+    emergency_ka: float | None = None
+    emergency_percent: float | None = None  # of the rating
+
+
+class ShuntState(Struct, frozen=True, gc=False, omit_defaults=True):
+    step: float | None = None  # a whole number; 0 is off
+    capacitive_mvar: float | None = None  # injected at 1 pu; negative for a reactor
 
 
 class State(_Event, frozen=True, kw_only=True, tag="state"):
@@ -27,6 +47,9 @@ class State(_Event, frozen=True, kw_only=True, tag="state"):
     gens: dict[str, UnitState] = field(default_factory=dict)
     loads: dict[str, LoadState] = field(default_factory=dict)
     open: list[str] | None = None
+    # Unset fields are not encoded, so a state without these keeps its bytes.
+    branches: dict[str, BranchState] | UnsetType | None = UNSET
+    shunts: dict[str, ShuntState] | UnsetType | None = UNSET
 
 
 class Breaker(_Event, frozen=True, kw_only=True, tag="breaker"):

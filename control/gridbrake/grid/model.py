@@ -1,6 +1,6 @@
 """The grid: what is built and what it may carry. `OperatingPoint` holds what changes."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Literal
 
@@ -10,6 +10,8 @@ from gridbrake.arrays import Complexes, Flags, Floats, Indices, freeze_arrays
 from gridbrake.errors import InputError
 from gridbrake.grid.elements import Directory
 from gridbrake.grid.point import OperatingPoint
+from gridbrake.grid.shunts import Shunt
+from gridbrake.grid.taps import Transformer
 from gridbrake.lazy import lazy
 from gridbrake.plan import Action
 
@@ -142,6 +144,14 @@ class Grid:
     loads: Loads
     point: OperatingPoint
     interfaces: Interfaces = field(default_factory=Interfaces.none)
+    transformers: Mapping[str, Transformer] = field(default_factory=dict)  # by branch id
+    shunts: Mapping[str, Shunt] = field(default_factory=dict)
+    adjusted_from: "Grid | None" = None
+
+    @property
+    def in_file(self) -> "Grid":
+        """This grid before any state adjusted it."""
+        return self.adjusted_from or self
 
     @lazy
     def limited_ids(self) -> tuple[str, ...]:

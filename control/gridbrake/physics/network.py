@@ -60,6 +60,12 @@ class Network:
             vars(less)[same] = getattr(self, same)
         return less
 
+    def on(self, grid: Grid) -> "Network":
+        """The same network, of a grid that differs only in its ratings."""
+        same = replace(self, grid=grid)
+        vars(same).update(vars(self) | {"grid": grid})
+        return same
+
     @lazy
     def admittance(self) -> "csr_array[np.complex128]":
         pattern = self.pattern

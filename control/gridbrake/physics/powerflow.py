@@ -32,8 +32,27 @@ class PowerFlow:
         self._network: Network | None = None
         self._built: tuple[OperatingPoint, Network] | None = None
         self._detours = Detours(grid)
-        # Across a tiny impedance, the last digit of a voltage is more power than the tolerance.
-        self._round_off_pu = 1e-15 * float(np.abs(grid.branches.self_pu).max(initial=0.0))
+        self._round_off_pu = _round_off_pu(grid)
+
+    def rebind(self, grid: Grid) -> None:
+        """Go on with another adjustment of the same model. Earlier flows still serve as `near`."""
+        old, jacobian = self.grid, self.jacobian
+        if grid.in_file is not old.in_file:
+            raise ValueError(f"{grid.name} is not an adjustment of this power flow's model")
+        if grid is old:
+            return
+        self.grid = grid
+        if not _same_equations(old, grid):
+            self._network = self._built = jacobian.network = jacobian.voltage_pu = None
+            self._round_off_pu = _round_off_pu(grid)
+            return
+        # The factor knows its network by identity, so each is carried over only once.
+        kept = {self._network, jacobian.network, self._built[1] if self._built else None}
+        moved = {network: network.on(grid) for network in kept if network is not None}
+        self._network = self._network and moved[self._network]
+        jacobian.network = jacobian.network and moved[jacobian.network]
+        if self._built is not None:
+            self._built = (self._built[0], moved[self._built[1]])
 
     def solve(
         self,
@@ -138,3 +157,20 @@ class PowerFlow:
                 tolerance_pu,
             )
         return flow
+
+
+def _round_off_pu(grid: Grid) -> float:
+    """Across a tiny impedance, the last digit of a voltage is more power than the tolerance."""
+    return 1e-15 * float(np.abs(grid.branches.self_pu).max(initial=0.0))
+
+
+def _same_equations(old: Grid, new: Grid) -> bool:
+    pairs = (
+        (old.branches.self_pu, new.branches.self_pu),
+        (old.branches.mutual_pu, new.branches.mutual_pu),
+        (old.buses.shunt_pu, new.buses.shunt_pu),
+        # Limits choose the slack of an island that has none.
+        (old.units.min_mw, new.units.min_mw),
+        (old.units.max_mw, new.units.max_mw),
+    )
+    return all(one is other or np.array_equal(one, other) for one, other in pairs)

@@ -6,6 +6,7 @@ import numpy as np
 from msgspec.structs import replace
 
 from gridbrake.arrays import Complexes
+from gridbrake.grid.adjustments import Adjustments
 from gridbrake.grid.model import Grid
 from gridbrake.grid.point import OperatingPoint
 from gridbrake.physics.aftermath import Aftermath, after_outage
@@ -40,7 +41,24 @@ class Planner:
         self.grid, self.settings = grid, settings
         self.power_flow = PowerFlow(grid, reactive_limits=settings.reactive_limits)
         self.solver = new_solver()
-        self.base = self.power_flow.solve_survivors(grid.point)
+        # Not known of a grid that comes already adjusted.
+        self._adjustments = Adjustments() if grid is grid.in_file else None
+        self._first_base = self._base = self.power_flow.solve_survivors(grid.point)
+        self._base_grid = grid
+
+    def adjust(self, adjustments: Adjustments) -> None:
+        """From now on, plan for the file's grid with these. Solves nothing."""
+        if adjustments is not self._adjustments and adjustments != self._adjustments:
+            self.grid = adjustments.applied(self.grid)
+            self.power_flow.rebind(self.grid)
+        self._adjustments = adjustments
+
+    @property
+    def base(self) -> Flow | None:
+        """The file's point on the adjusted grid, solved when it is first asked for."""
+        if self._base_grid is not self.grid:
+            self._base, self._base_grid = self.solve(self.grid.point), self.grid
+        return self._base
 
     def reset(self) -> None:
         """Go back to the solved base case, keeping nothing of the last plan."""
@@ -49,7 +67,7 @@ class Planner:
             self.power_flow.jacobian.move_to(self.base.network, self.base.voltage_pu)
 
     def solve(self, point: OperatingPoint, start_pu: Complexes | None = None) -> Flow | None:
-        near = self.base if start_pu is None else start_pu
+        near = self._first_base if start_pu is None else start_pu
         flow = self.power_flow.solve_survivors(point, near)
         return flow or (None if near is None else self.power_flow.solve_survivors(point))
 

@@ -7,6 +7,7 @@ from msgspec.structs import replace
 
 from gridbrake.contingency import Contingency
 from gridbrake.errors import InputError
+from gridbrake.grid.adjustments import Adjustments
 from gridbrake.grid.elements import name_some
 from gridbrake.grid.model import Grid
 from gridbrake.grid.point import OperatingPoint
@@ -41,6 +42,10 @@ class Analyst:
     def __init__(self, grid: Grid, plan: PlanSettings, settings: SecuritySettings) -> None:
         self.planner, self._settings = Planner(grid, plan), settings
         self._power_flow = self.planner.power_flow
+
+    def adjust(self, adjustments: Adjustments) -> None:
+        """From now on, study the file's grid with these. Flows must be solved anew."""
+        self.planner.adjust(adjustments)
 
     def solved(self, point: OperatingPoint) -> Flow:
         if (flow := self.planner.solve(point)) is None:

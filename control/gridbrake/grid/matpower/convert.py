@@ -10,6 +10,8 @@ from gridbrake.grid.matpower.case import Case
 from gridbrake.grid.matpower.tables import CaseTable, checked_tables
 from gridbrake.grid.model import UNIT_PRICE, Branches, Buses, Grid, Loads, Units
 from gridbrake.grid.point import OperatingPoint
+from gridbrake.grid.shunts import Shunt
+from gridbrake.grid.taps import Transformer
 
 _PV, _REFERENCE, _ISOLATED = 2, 3, 4
 log = logging.getLogger(__name__)
@@ -26,12 +28,13 @@ def from_case(case: Case, path: Path) -> Grid:
         raise InputError(f"{path}: no running gen stands on a bus of BUS_TYPE 2 or 3")
     gen.refuse(holding & (gen["VG"] <= 0), "VG", "is not positive", gen["VG"])
     count = len(bus.ids)
+    buses, branches = _buses(bus, base_mva), _branches(branch, bus, base_mva)
     return Grid(
         name=path.stem,
         base_mva=base_mva,
         limit="mva",
-        buses=_buses(bus, base_mva),
-        branches=_branches(branch, bus, base_mva),
+        buses=buses,
+        branches=branches,
         units=units,
         # Every bus has a load, since a state may report demand where the file has none.
         loads=Loads.at(np.arange(count), tuple(f"load:{n}" for n in bus.numbers), ("",) * count),
@@ -45,6 +48,11 @@ def from_case(case: Case, path: Path) -> Grid:
             load_mw=bus["PD"],
             load_mvar=bus["QD"],
         ),
+        transformers=_transformers(branch, branches),
+        shunts={
+            f"shunt:{bus.numbers[row]}": Shunt(row, admittance_pu)
+            for row, admittance_pu in enumerate(buses.shunt_pu.tolist())
+        },
     )
 
 
@@ -86,6 +94,12 @@ def _branches(branch: CaseTable, bus: CaseTable, base_mva: float) -> Branches:
         emergency_share=np.fmax(emergency_mva / rating_mva[0], 1.0),
         is_line=(tap == 1) & (from_kv == to_kv),
     )
+
+
+def _transformers(branch: CaseTable, branches: Branches) -> dict[str, Transformer]:
+    ratio, shift_deg = branch["TAP"].tolist(), branch["SHIFT"].tolist()
+    rows = np.flatnonzero((branch["TAP"] != 0) | ~branches.is_line).tolist()
+    return {branch.ids[row]: Transformer(ratio[row] or 1.0, shift_deg[row]) for row in rows}
 
 
 def _units(gen: CaseTable, bus: CaseTable) -> Units:

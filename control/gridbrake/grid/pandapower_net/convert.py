@@ -9,6 +9,8 @@ from gridbrake.errors import InputError
 from gridbrake.grid.model import Buses, Grid, Loads
 from gridbrake.grid.pandapower_net.branches import read_branches
 from gridbrake.grid.pandapower_net.internal import InternalCase, flags, ids, names, numbers
+from gridbrake.grid.pandapower_net.shunts import read_shunts
+from gridbrake.grid.pandapower_net.taps import read_transformers
 from gridbrake.grid.pandapower_net.units import read_units
 from gridbrake.grid.point import OperatingPoint
 
@@ -36,7 +38,18 @@ def from_pandapower(net: Any, source: str = "") -> Grid:
         load_mvar=numbers(net.load, "q_mvar", 0) * scaling,
         **unit_point,
     )
-    return Grid(source, float(net.sn_mva), "current", buses, branches, units, loads, point)
+    return Grid(
+        source,
+        float(net.sn_mva),
+        "current",
+        buses,
+        branches,
+        units,
+        loads,
+        point,
+        transformers=read_transformers(case, branches.ids),
+        shunts=read_shunts(case, buses),
+    )
 
 
 def _buses(case: InternalCase) -> Buses:

@@ -12,7 +12,9 @@ from gridbrake.grid.model import Grid
 from gridbrake.grid.powsybl.branches import BASE_MVA, read_branches
 from gridbrake.grid.powsybl.injections import read_injections
 from gridbrake.grid.powsybl.nodes import Nodes
+from gridbrake.grid.powsybl.shunts import read_shunts
 from gridbrake.grid.powsybl.solved import read_solved
+from gridbrake.grid.powsybl.taps import read_transformers
 
 _TOLERANCE_MVA = 0.01
 log = logging.getLogger(__name__)
@@ -38,7 +40,18 @@ def read_powsybl(path: Path) -> Grid:
     buses = nodes.buses(
         {key: mw for key, mw in slack_mw.items() if nodes.rows[key] not in units.bus}
     )
-    grid = Grid(path.stem, BASE_MVA, limit, buses, branches, units, loads, point)
+    grid = Grid(
+        path.stem,
+        BASE_MVA,
+        limit,
+        buses,
+        branches,
+        units,
+        loads,
+        point,
+        transformers=read_transformers(model, links, nodes.base_kv[ends]),
+        shunts=read_shunts(model, nodes),
+    )
     _prove(grid, solved_mva, str(path))
     return grid
 
