@@ -27,7 +27,7 @@ class Fault:
 
 @dataclass(frozen=True)
 class Readings:
-    """Shape (2, n), in per unit. Voltages are on the bus side of the breakers."""
+    """Shape (2, n) or (instants, 2, n). Voltages are on the bus side of the breakers."""
 
     voltage_pu: Complexes
     current_pu: Complexes
@@ -59,12 +59,12 @@ class _Sequence:
         self.impedance_pu = complex(self.per_fault_ampere[self.node])
 
     def currents_pu(self, voltage_pu: Complexes) -> Complexes:
-        at_ends = voltage_pu[self.ends]
-        current: Complexes = self.self_pu * at_ends + self.mutual_pu * at_ends[::-1]
+        at_ends = voltage_pu[..., self.ends]
+        current: Complexes = self.self_pu * at_ends + self.mutual_pu * at_ends[..., ::-1, :]
         if self._split is None:
             return current
-        current[:, self._split] = current[0, -2:]
-        return current[:, :-2]
+        current[..., self._split] = current[..., 0, -2:]
+        return current[..., :-2]
 
     def _split_line(self, system: System, row: int, at: float, closed: Flags, scale: float) -> None:
         self._split = row
@@ -85,7 +85,7 @@ class Circuit:
         earthing_pu = np.zeros(len(system.shunt_pu), complex)
         earthing_pu[system.machine_bus] = self._source_pu
         self._positive = positive = _Sequence(
-            system, closed, system.shunt_pu + earthing_pu, fault, 1
+            system, closed, system.shunt_pu + system.load_pu + earthing_pu, fault, 1
         )
         self._loop_pu = complex(np.inf)
         self._unbalance = np.zeros((2, *closed.shape))  # per unit of fault current
@@ -101,16 +101,26 @@ class Circuit:
             self._loop_pu = 2 * positive.impedance_pu + zero.impedance_pu + 3 * resistance_pu
             self._unbalance = np.abs([s.currents_pu(s.per_fault_ampere) for s in (positive, zero)])
 
-    def solve(self, emf_pu: Complexes) -> tuple[Complexes, float]:
-        """Positive-sequence voltages, and the size of the fault's sequence current."""
+    def solve(self, emf_pu: Complexes) -> tuple[Complexes, Floats]:
+        """Positive-sequence voltages, and the size of the fault's sequence current.
+
+        `emf_pu` has a column a machine, and may have a row an instant.
+        """
         positive = self._positive
-        injected_pu = np.zeros(len(positive.per_fault_ampere), complex)
-        injected_pu[self._system.machine_bus] = emf_pu * self._source_pu
-        unfaulted_pu = positive.solve(injected_pu)
-        fault_pu = complex(unfaulted_pu[positive.node]) / self._loop_pu
-        return unfaulted_pu - positive.per_fault_ampere * fault_pu, abs(fault_pu)
+        injected_pu = np.zeros((*emf_pu.shape[:-1], len(positive.per_fault_ampere)), complex)
+        injected_pu[..., self._system.machine_bus] = emf_pu * self._source_pu
+        unfaulted_pu = positive.solve(injected_pu.T).T
+        fault_pu = unfaulted_pu[..., positive.node, None] / self._loop_pu
+        return unfaulted_pu - positive.per_fault_ampere * fault_pu, np.abs(fault_pu)
 
     def readings(self, emf_pu: Complexes) -> Readings:
         voltage_pu, fault_pu = self.solve(emf_pu)
-        current_pu = self._positive.currents_pu(voltage_pu)
-        return Readings(voltage_pu[self._system.ends], current_pu, *(self._unbalance * fault_pu))
+        return Readings(
+            voltage_pu[..., self._system.ends],
+            self._positive.currents_pu(voltage_pu),
+            *(each * fault_pu[..., None] for each in self._unbalance),
+        )
+
+    def short_circuit_mva(self, bus: int) -> float:
+        ampere_pu = (np.arange(len(self._positive.per_fault_ampere)) == bus).astype(complex)
+        return self._system.base_mva / abs(complex(self._positive.solve(ampere_pu)[bus]))

@@ -38,7 +38,11 @@ class System:
 
         load_pu = (bus[:, PD] + 1j * bus[:, QD]) / self.base_mva
         self.shunt_pu = (bus[:, GS] + 1j * bus[:, BS]) / self.base_mva
-        self.shunt_pu += load_pu.conj() / np.abs(self.voltage_pu) ** 2
+        self.load_pu = load_pu.conj() / np.abs(self.voltage_pu) ** 2  # as admittances
+        self.load_bus = {
+            f"load:{index}": int(lookups["bus"][at_bus])
+            for index, at_bus in net.load.bus[net.load.in_service].items()
+        }
         self.machine_bus = at = np.unique(case["gen"][:, GEN_BUS].real.astype(np.intp))
         made_pu = (self.voltage_pu * (case["Ybus"] @ self.voltage_pu).conj() + load_pu)[at]
         self.rating_pu = np.maximum(
