@@ -1,112 +1,84 @@
-"""The seeded campaign of faults and transfers: python -m tests.campaign [--plot FILE]"""
+"""The seeded campaign of faults, transfers, pole slips and a quiet grid."""
 
 import argparse
 import os
-import re
 import sys
 import warnings
-from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
-from itertools import repeat
+from math import ceil
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
-import numpy as np
-
-from tests.campaign.judge import IN_TIME_S, MOST_FRAMES, judge_fault, judge_transfers
+from tests.campaign.judge import judge
+from tests.campaign.quiet import STRETCH_S
+from tests.campaign.report import report, report_time, show
+from tests.campaign.runs import KINDS, OUTAGES, SEEDS_APART, run_case
 from tests.campaign.studies import GRIDS, study
-
-OUTAGES = 60
-
-
-def table(header, rows):
-    for row in (header, ["---"] * len(header), *rows):
-        print("|", " | ".join(map(str, row)), "|")
-    print()
+from tests.campaign.targets import targets
 
 
-def report_faults(faults):
-    rows = []
-    for kind in sorted({fault.kind for fault in faults}):
-        own = [fault for fault in faults if fault.kind == kind]
-        frames = Counter(min(fault.frames, MOST_FRAMES + 1) for fault in own)
-        weak = sum(fault.unseen_frames > MOST_FRAMES for fault in own)
-        rows.append(
-            [kind, len(own), sum(f.was_blocked for f in own), *(frames[k] for k in range(4)), weak]
-        )
-    table(
-        ["fault", "cases", "blocked at onset", "0 frames", "1", "2", "more", "too weak to see"],
-        rows,
-    )
-    for fault in faults:
-        if fault.frames > MOST_FRAMES:
-            print("BLOCKED DURING A FAULT:", fault)
+def arguments():
+    parser = argparse.ArgumentParser(prog="python -m tests.campaign", description=__doc__)
+    for name, default in (("faults", 5000), ("transfers", 1000), ("slips", 300)):
+        parser.add_argument(f"--{name}", type=int, default=default, help="cases in all; 0 skips")
+    parser.add_argument("--quiet-s", type=float, default=3600, help="at each of two coverages")
+    parser.add_argument("--seed", type=int, default=0, help="gives other outages and other cases")
+    parser.add_argument("--workers", type=int, default=os.cpu_count())
+    parser.add_argument("--plot", metavar="FILE")
+    parser.add_argument("--show", nargs=3, metavar=("GRID", "KIND", "SEED"), help="replay one case")
+    args = parser.parse_args()
+    if min(args.faults, args.transfers, args.slips, args.quiet_s, args.seed, args.workers - 1) < 0:
+        parser.error("sizes and the seed must be 0 or more, and workers 1 or more")
+    if args.show and not (
+        args.show[0] in GRIDS and args.show[1] in KINDS and args.show[2].isdigit()
+    ):
+        parser.error(f"--show takes one of {GRIDS}, one of {KINDS}, and a seed")
+    return args
 
 
-def report_transfers(transfers):
-    rows = []
-    for sight, kind in sorted({(each.sight, each.kind) for each in transfers}):
-        own = [each for each in transfers if (each.sight, each.kind) == (sight, kind)]
-        row = [sight, kind]
-        for at_once in (True, False):
-            delays_s = [each.delay_s for each in own if each.at_once == at_once]
-            row.append(f"{sum(delay <= IN_TIME_S for delay in delays_s)} of {len(delays_s)}")
-        rows.append(row)
-    table(["sight", "outage", "overloaded at once", "overloaded by the swing"], rows)
-    missed = [each for each in transfers if each.delay_s > IN_TIME_S]
-    reasons = Counter(
-        (each.sight, re.split(r" on \w+:|,? (?:since|but) ", each.reason)[0])
-        for each in missed
-        if each.sight in ("observable", "a neighbour is unmeasured")
-    )
-    table(["sight", "reason given", "misses"], [[*key, n] for key, n in sorted(reasons.items())])
-    for each in missed:
-        if each.sight == "observable":
-            print("missed:", each)
+def jobs(args):
+    first = args.seed * SEEDS_APART
+    sizes = {"fault": args.faults, "transfer": args.transfers, "slip": args.slips}
+    found = {
+        kind: [(GRIDS[at % len(GRIDS)], kind, first + at) for at in range(size)]
+        for kind, size in sizes.items()
+    }
+    # Even seeds measure every branch, and odd ones 60% of them.
+    stretches = range(2 * ceil(args.quiet_s / STRETCH_S))
+    seconds = min(args.quiet_s, STRETCH_S)
+    found["quiet"] = [(GRIDS[0], "quiet", first + at, OUTAGES, seconds) for at in stretches]
+    return {kind: own for kind, own in found.items() if own}
 
 
-def plot(faults, transfers, path):
-    from matplotlib.figure import Figure
-
-    figure = Figure(figsize=(9, 3.2), layout="constrained")
-    left, right = figure.subplots(1, 2)
-    for sight in ("observable", "a neighbour is unmeasured"):
-        delays_ms = np.sort([1e3 * each.delay_s for each in transfers if each.sight == sight])
-        shares = 100 * np.arange(1, len(delays_ms) + 1) / len(delays_ms)
-        left.step(delays_ms, shares, where="post", label=sight)
-    left.axvline(1e3 * IN_TIME_S, color="grey", linestyle=":")
-    left.set(xlim=(0, 300), ylim=(0, 101), title="Transfers blocked, %")
-    left.set_xlabel("ms since the overload began")
-    left.legend(loc="lower right")
-    frames = Counter(min(fault.frames, MOST_FRAMES + 1) for fault in faults if fault.was_blocked)
-    right.bar_label(right.bar(["0", "1", "2", "more"], [frames[k] for k in range(4)]))
-    right.set(title="Faults that began under a block", xlabel="frames for which the block stayed")
-    right.margins(y=0.12)
-    figure.savefig(path, dpi=100)
+def judge_all(own, workers):
+    columns = zip(*own, strict=True)
+    if workers == 1:
+        return list(map(judge, *columns))
+    with ProcessPoolExecutor(workers) as pool:
+        return list(pool.map(judge, *columns, chunksize=1 + len(own) // 200))
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--faults", type=int, default=2500, help="cases on each grid")
-    parser.add_argument("--transfers", type=int, default=500, help="cases on each grid")
-    parser.add_argument("--plot")
-    args = parser.parse_args()
+    args = arguments()
     warnings.simplefilter("ignore")
-    faults, transfers = [], []
-    for grid in GRIDS:
-        study(grid, OUTAGES)  # before the workers start, so that they can inherit it
-        with ProcessPoolExecutor() as pool:
-            setting = (repeat(grid), repeat(OUTAGES))
-            faults += pool.map(judge_fault, *setting, range(args.faults), chunksize=20)
-            for results in pool.map(judge_transfers, *setting, range(args.transfers), chunksize=10):
-                transfers += results
-    report_faults(faults)
-    report_transfers(transfers)
+    if args.show:
+        grid, kind, seed = args.show
+        seconds = min(args.quiet_s or STRETCH_S, STRETCH_S)
+        return int(show(run_case(grid, kind, int(seed), quiet_s=seconds), kind))
+    results = {}
+    for kind, own in jobs(args).items():
+        for grid in {job[0] for job in own}:
+            study(grid, OUTAGES, args.seed)  # before the workers start, so that they can inherit it
+        results[kind] = judge_all(own, args.workers)
+        report(kind, results[kind])
+    report_time(results)
     if args.plot:
-        plot(faults, transfers, args.plot)
-    in_time = [each.delay_s <= IN_TIME_S for each in transfers if each.sight == "observable"]
-    print(f"{sum(in_time)} of {len(in_time)} observable transfers were blocked in time")
-    return int(np.mean(in_time) < 0.99 or any(fault.frames > MOST_FRAMES for fault in faults))
+        from tests.campaign.plot import plot  # only the plot needs matplotlib
+
+        plot(results, args.plot)
+    reached = [target for kind, own in results.items() for target in targets(kind, own)]
+    print(*reached, sep="\n")
+    return int(not all(target.met for target in reached))
 
 
 if __name__ == "__main__":

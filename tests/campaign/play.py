@@ -1,36 +1,58 @@
-"""Playing one case to the real controller and planner, and noting the truth at every frame."""
+"""Playing events to the real controller and planner, in the order and at the time they arrive."""
 
 import heapq
+from collections import Counter
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cache
-from itertools import count
+from operator import itemgetter
+from time import process_time
 
 import numpy as np
 
 from gridbrake.controller import Controller, ControllerSettings, PlanRequest, run_request
-from gridbrake.events import Breaker
-from gridbrake.outputs import Alert, Block
+from gridbrake.outputs import Alert, Block, Command
 from gridbrake.redispatch.planner import Planner
-from gridbrake_streams.simulation.distance import in_zone3
-from gridbrake_streams.simulation.transient.swing import Transient
-from tests.campaign.cases import START, around
-from tests.campaign.feed import Feed, old_state, wrong_model
+from tests.campaign.feed import wrong_model
 
 SETTINGS = ControllerSettings(mode="armed")
-NOTICED = 0.1  # share of its rating by which a fault must change a relay's current
+
+
+class Spent(Counter):
+    """CPU seconds, by part."""
+
+    @contextmanager
+    def on(self, part):
+        began = process_time()
+        yield
+        self[part] += process_time() - began
 
 
 @dataclass
 class Record:
-    """One row a frame, one column a branch."""
+    """Each output counts from when the event that caused it arrived."""
 
-    times: list = field(default_factory=list)
-    blocked: list = field(default_factory=list)
-    loading: list = field(default_factory=list)
-    next_to_fault: list = field(default_factory=list)
-    backs_up: list = field(default_factory=list)
-    alerts: list = field(default_factory=list)
-    out_of_step: bool = False
+    outputs: list = field(default_factory=list)  # of (arrival, output)
+
+    def of(self, kind):
+        return [(at, output) for at, output in self.outputs if isinstance(output, kind)]
+
+    def leases(self):
+        """For each branch that was ever blocked, rows of (arrival, until)."""
+        leases = {}
+        for at, block in self.of(Block):
+            leases.setdefault(block.element, []).append((at, block.until if block.blocked else at))
+        return {element: np.array(rows) for element, rows in leases.items()}
+
+    def reason(self, element, until):
+        """The last that was given for blocking this branch, or for not doing so."""
+        for at, output in reversed(self.outputs):
+            if at <= until and isinstance(output, Block) and output.element == element:
+                return output.reason
+            told = isinstance(output, Alert) and output.code.startswith("block_")
+            if at <= until and told and element in output.elements:
+                return output.message.partition(": ")[2]
+        return ""
 
 
 @cache
@@ -38,89 +60,30 @@ def _planner(model):
     return Planner(model, SETTINGS.plan)
 
 
-def play(study, case, random):
-    system, record = study.system, Record()
-    controller = Controller(wrong_model(study.model, random), "g", SETTINGS)
-    feed = Feed(
-        study,
-        case.rows,
-        random,
-        sequences=case.sequences,
-        reversed_at=case.reversed_at,
-        frozen_at=case.frozen_at,
-        frozen_from=case.frozen_from,
-    )
-    until, order = np.zeros(len(system.ids)), count()
-    arriving = [(at, next(order), event) for at, event in _reports(study, case, random)]
-    heapq.heapify(arriving)
+def play(study, feed, reports, end_at, random, spent, *, planned=True):
+    record = Record()
+    with spent.on("controller"):
+        controller = Controller(wrong_model(study.model, random), "g", SETTINGS)
 
-    def take(effects):
+    def take(effects, now):
         for effect in effects:
-            if isinstance(effect, Block):
-                until[system.row_of[effect.element]] = effect.until if effect.blocked else 0
-            elif isinstance(effect, Alert):
-                record.alerts.append(effect)
-            elif isinstance(effect, PlanRequest):
-                take(controller.handle_result(run_request(_planner(study.model), effect)))
+            if isinstance(effect, Block | Alert | Command):
+                record.outputs.append((now, effect))
+            elif planned and isinstance(effect, PlanRequest):
+                began = process_time()
+                result = run_request(_planner(study.model), effect)
+                planning_s = process_time() - began
+                spent.update(planner=planning_s, controller=-planning_s)
+                take(controller.handle_result(result), now)
 
-    for time, plant in _frames(system, case):
-        readings = plant.readings()
-        if (delay := feed.delay_frames()) is not None:
-            at = time + 1.01 * delay / case.frames_per_s
-            heapq.heappush(arriving, (at, next(order), feed.frame(time, readings)))
-        while arriving and arriving[0][0] <= time:
-            take(controller.handle(heapq.heappop(arriving)[2], time))
-        next_to_fault, backs_up = _duty(study, plant, readings)
-        record.times.append(time)
-        record.blocked.append(until > time)
-        record.loading.append((abs(readings.current_pu) / study.rating_pu).max(axis=0))
-        record.next_to_fault.append(next_to_fault)
-        record.backs_up.append(backs_up)
-        record.out_of_step |= plant.out_of_step
+    first = itemgetter(0)
+    mark = process_time()
+    for now, event in heapq.merge(sorted(reports, key=first), feed.events(), key=first):
+        if now > end_at:
+            break
+        began = process_time()
+        spent["feed"] += began - mark
+        take(controller.handle(event, now), now)
+        mark = process_time()
+        spent["controller"] += mark - began
     return record
-
-
-def _reports(study, case, random):
-    yield START, old_state(study.model, random, START)
-    for element in case.outage.elements:
-        yield case.report_at, Breaker(grid="g", time=case.trip_at, element=element, closed=False)
-    if element := case.wrongly_reported:
-        yield case.trip_at, Breaker(grid="g", time=case.trip_at, element=element, closed=False)
-
-
-def _frames(system, case):
-    plant, now = Transient(system), START
-
-    def trip():
-        for at, element in enumerate(case.outage.elements if case.kind != "no outage" else ()):
-            plant.trip(element, case.opening_ends if at == 0 else (0, 1))
-        if case.kind == "fault cleared":
-            plant.set_fault(None)
-
-    script = [(case.trip_at, 0, trip)]
-    script += [(case.fault_at, 1, lambda: plant.set_fault(case.fault))] * (case.fault is not None)
-    script.sort()
-    for time in np.arange(START, case.end_at, 1 / case.frames_per_s).tolist():
-        while script and script[0][0] <= time:
-            at, _, act = script.pop(0)
-            plant.advance(at - now)
-            act()
-            now = at
-        plant.advance(time - now)
-        now = time
-        yield time, plant
-
-
-def _duty(study, plant, readings):
-    """Which relays are next to the fault, and which see it and so should back it up."""
-    system, fault = study.system, plant.fault
-    beside = np.zeros(len(system.ids), bool)
-    if fault is None:
-        return beside, beside
-    beside[around(system, [system.row_of[fault.element]])] = True
-    healthy = plant.readings(without_fault=True)
-    in_zone, anyway = (
-        in_zone3(r.voltage_pu, r.current_pu, system.reach_pu) for r in (readings, healthy)
-    )
-    felt = abs(readings.current_pu - healthy.current_pu) > NOTICED * study.rating_pu
-    return beside, (beside & (felt | in_zone).any(axis=0)) | (in_zone & ~anyway).any(axis=0)
