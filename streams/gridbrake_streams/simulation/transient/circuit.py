@@ -109,7 +109,7 @@ class Circuit:
         positive = self._positive
         injected_pu = np.zeros((*emf_pu.shape[:-1], len(positive.per_fault_ampere)), complex)
         injected_pu[..., self._system.machine_bus] = emf_pu * self._source_pu
-        unfaulted_pu = positive.solve(injected_pu.T).T
+        unfaulted_pu = np.asarray(positive.solve(injected_pu.T), complex).T
         fault_pu = unfaulted_pu[..., positive.node, None] / self._loop_pu
         return unfaulted_pu - positive.per_fault_ampere * fault_pu, np.abs(fault_pu)
 

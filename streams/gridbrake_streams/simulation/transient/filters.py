@@ -16,7 +16,7 @@ _SINC_LOBES = 5.6  # in the window; a step then overshoots by about 5%
 
 
 def _triangle(place: Floats) -> Floats:
-    return 1 - 2 * np.abs(place)
+    return np.asarray(1 - 2 * np.abs(place))
 
 
 def _hamming_sinc(place: Floats) -> Floats:

@@ -73,7 +73,7 @@ class Transient:
 
     @property
     def emf_pu(self) -> Complexes:
-        return self._emf_pu.copy()
+        return np.array(self._emf_pu)
 
     def readings(self, *, without_fault: bool = False) -> Readings:
         return self.circuit(None if without_fault else self.fault).readings(self._emf_pu)
