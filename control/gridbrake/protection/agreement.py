@@ -60,10 +60,11 @@ def beyond_swing(picture: Picture, row: int, *, after_fault: bool) -> str:
             return ""
     if model.flow is None or not picture.swinging:
         return DIFFERS
-    offset_pu = power_pu - model.flow.power_pu[:, rows]
-    is_within = (np.abs(offset_pu.real) <= _swing_pu(picture, row, after_fault)).all()
-    is_within &= (np.abs(offset_pu.imag) <= _SWING_MVAR[after_fault] * np.abs(power_pu).max()).all()
-    return "" if is_within else DIFFERS
+    starts = [model.flow, *(start for start, _ in model.governing)]
+    offset_pu = power_pu - np.array([each.power_pu[:, rows] for each in starts])
+    is_within = np.abs(offset_pu.real) <= _swing_pu(picture, row, after_fault)
+    is_within &= np.abs(offset_pu.imag) <= _SWING_MVAR[after_fault] * np.abs(power_pu).max()
+    return "" if is_within.all(axis=(1, 2)).any() else DIFFERS
 
 
 def risen(picture: Picture, row: int, least_current_pu: float, *, after_fault: bool) -> str:

@@ -21,7 +21,9 @@ def differential(
 ) -> Differential:
     """With the far voltage cancelled, neither taps nor the series impedance's error count."""
     size, noise, charging = np.abs(current), scales.noise_pu[rows], scales.charging_pu[rows]
-    lost = current[0] - scales.through[rows] * current[1] - scales.shunt_pu[rows] * voltage[0]
+    lost, drawn = current[0] - scales.through[rows] * current[1], scales.shunt_pu[rows] * voltage[0]
+    # While a filter fades a switching in or out, a line draws only part of its charging.
+    lost -= drawn * ((lost * drawn.conj()).real / (np.abs(drawn) ** 2 + 1e-18)).clip(0, 1)
     allowed = percent / 100 * (size[0] + size[1]) + noise + _CHARGING_ERROR * charging
     # An open line draws none of its charging, or all of it at one end.
     leaks = (np.abs(lost) > allowed) & (np.maximum(size[0], size[1]) > noise + 1.3 * charging)

@@ -100,18 +100,19 @@ class Examiner:
 
     def _faults(self, picture: Picture) -> tuple[tuple[int, ...], float]:
         signs, zones, now = self._branches, self._zones, picture.now
-        since = [signs.leak_since[signs.leaks & (signs.paired_at > now - MEMORY_S)]]
-        borne_out = np.flatnonzero(signs.is_fault & (signs.paired_at > now - MEMORY_S)).tolist()
+        recent = _remembered_from(picture)
+        since = [signs.leak_since[signs.leaks & (signs.paired_at > recent)]]
+        borne_out = np.flatnonzero(signs.is_fault & (signs.paired_at > recent)).tolist()
         lasted = now - picture.settings.filter_s
         if zones is not None and zones.is_severe.any():
-            severe = np.flatnonzero(zones.is_severe & (zones.seen_at > now - MEMORY_S))
+            severe = np.flatnonzero(zones.is_severe & (zones.seen_at > recent))
             since.append(zones.since[severe])
             for zone in severe[zones.since[severe] < zones.seen_at[severe] - (now - lasted)]:
                 borne_out += zones.zones.edge(zone).tolist()
         # These spread far from a fault, so they name it only if nothing sharper does.
         vague = np.minimum(signs.unbalanced_since, signs.sag_since)
         if vague.min(initial=np.inf) < np.inf:
-            vague = np.where(picture.phasors.time > now - MEMORY_S, vague, np.inf)
+            vague = np.where(picture.phasors.time > recent, vague, np.inf)
             for row in np.flatnonzero((vague < signs.unbalanced_since).any(axis=0)).tolist():
                 if self._are_sound(picture, picture.scales.next_to(row)).all():
                     vague[:, row] = signs.unbalanced_since[:, row]
@@ -127,7 +128,7 @@ class Examiner:
         signs, ends = self._branches, picture.grid.branches.buses
         reach, is_next = picture.scales.reach(row), picture.scales.is_next(row)
         fresh = picture.now - picture.settings.fresh_s
-        sound_at, is_idle = signs.sound_at[reach], picture.topology.is_long_open(reach, picture.now)
+        sound_at, is_idle = signs.sound_at[reach], picture.topology.long_open(picture.now)[reach]
         is_sound = (sound_at > fresh) | is_idle
         zone_at, hidden_pu = self._zones_at(ends[:, reach])
         is_inside = picture.scales.buses_in_reach(row)
@@ -161,7 +162,7 @@ class Examiner:
 
     def _sign(self, picture: Picture, row: int, reach: Indices, ends: Flags) -> str:
         signs, zones, grid = self._branches, self._zones, picture.grid
-        recent = picture.now - MEMORY_S
+        recent = _remembered_from(picture)
         is_unbalanced = signs.unbalanced_since[:, reach] < np.inf
         for name, flags in (
             ("differential current", signs.leaks[reach] & (signs.paired_at[reach] > recent)),
@@ -177,3 +178,10 @@ class Examiner:
             if len(buses := buses[np.append(signed, False)[zones.zones.of_bus[buses]]]):
                 return f"power lost at or near {grid.buses.ids[buses[0]]}"
         return ""
+
+
+def _remembered_from(picture: Picture) -> float:
+    """A sign outlasts its channel, unless a switching may since have cleared its fault."""
+    settings = picture.settings
+    cleared = min(picture.switched_at + settings.filter_s, picture.now - settings.fresh_s)
+    return max(picture.now - MEMORY_S, cleared)

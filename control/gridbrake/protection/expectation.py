@@ -27,8 +27,9 @@ class Expectation:
     in_file: Baseline
     rise: Floats  # loading that switching has added to each branch
     commanded: Flow | None = None  # once the last command's set-points are reached
-    governing: tuple[Way, ...] = ()
+    governing: tuple[Way, ...] = ()  # with no unit ramping yet
     commanding: tuple[Way, ...] = ()
+    shed_mva: Complexes | None = None  # by load: taken as shed, though no state has said so
 
     @property
     def point(self) -> OperatingPoint:

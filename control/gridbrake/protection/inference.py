@@ -11,6 +11,7 @@ import numpy as np
 from gridbrake.arrays import Flags, Floats, Indices
 from gridbrake.grid.point import Kind, OperatingPoint
 from gridbrake.physics.flow import Flow
+from gridbrake.protection.history import SAME_INSTANT_S
 from gridbrake.protection.phasors import Frame, Phasors
 from gridbrake.protection.scales import Scales
 from gridbrake.protection.zones import Contents, Intake, Zones
@@ -21,9 +22,10 @@ _LASTING_S = 0.08  # where no voltage across it proves the point
 _RETRY_S = 0.1
 _FIT = (0.6, 1.5)  # of the change that the outage should bring about elsewhere
 _EXPLAINED = 0.4  # of the squared error elsewhere
-_GONE = 0.1  # of an injection's size
+_GONE = (0.04, 0.1)  # of an injection's size, and of the other loads at its bus
+_CLEARLY = 0.2  # the most of its size that this may come to
 _LEAST_VM_PU = 0.8
-_STEP_S = 1.0  # an injection must have been seen this lately
+_PRESENT = 0.8  # of its size: from here a lost one falls within a window, and a swing does not
 
 Trial = Callable[[OperatingPoint], Flow | None]
 
@@ -91,7 +93,8 @@ def _fits(phasors: Phasors, scales: Scales, before: Flow, after: Flow, row: int)
 class InjectionInference:
     """A bus's only machine, or one of its loads where it has none, whose power has gone."""
 
-    def __init__(self, units: int, loads: int) -> None:
+    def __init__(self, units: int, loads: int, filter_s: float) -> None:
+        self._step_s = filter_s + SAME_INSTANT_S
         self._seen_at = np.full(units + loads, -np.inf)  # units, then loads
         self._gone_since = np.full(units + loads, np.inf)
         self._contents: Contents | None = None
@@ -103,7 +106,7 @@ class InjectionInference:
             self._learn(zones, contents)
         at, which = self._zone, self._which
         miss_pu = np.abs(intake.power_pu[at] - self._without_pu)
-        self._seen_at[which[miss_pu > 0.5 * self._size_pu]] = time
+        self._seen_at[which[miss_pu > _PRESENT * self._size_pu]] = time
         is_gone = (miss_pu < self._allowed_pu) & (intake.vm_pu[at] > _LEAST_VM_PU)
         self._gone_since[which[np.isfinite(miss_pu) & ~is_gone]] = np.inf
         if not is_gone.any():
@@ -111,7 +114,7 @@ class InjectionInference:
         is_gone &= np.bincount(at[is_gone], minlength=zones.count)[at] == 1  # else, which one?
         gone = which[is_gone]
         self._gone_since[gone] = since = np.minimum(self._gone_since[gone], time)
-        gone = gone[(since <= time - _LASTING_S) & (self._seen_at[gone] > time - _STEP_S)]
+        gone = gone[(since <= time - _LASTING_S) & (since < self._seen_at[gone] + self._step_s)]
         count = len(contents.flow.grid.units)
         return [("unit", row) if row < count else ("load", row - count) for row in gone.tolist()]
 
@@ -129,8 +132,8 @@ class InjectionInference:
             is_unit, contents.load_pu[at], contents.power_pu[at] - power_pu[which]
         )
         others_pu = contents.load_size_pu[at] - size_pu * ~is_unit
-        allowed_pu = _GONE * (size_pu + others_pu) + 2 * zones.noise_pu[at]
+        allowed_pu = _GONE[0] * size_pu + _GONE[1] * others_pu + zones.noise_pu[at]
         kept: Flags = (zones.buses[at] == 1) & (contents.units[at] == is_unit)
-        kept &= allowed_pu < 0.35 * size_pu
+        kept &= allowed_pu < _CLEARLY * size_pu
         self._which, self._zone, self._size_pu = which[kept], at[kept], size_pu[kept]
         self._without_pu, self._allowed_pu = without_pu[kept], allowed_pu[kept]

@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from gridbrake.arrays import Floats
+from gridbrake.arrays import Complexes, Floats
 from gridbrake.grid.model import Grid
 from gridbrake.grid.point import OperatingPoint
 from gridbrake.physics.aftermath import Aftermath, after_outage, settle
@@ -24,6 +24,7 @@ class Modeller:
     def __init__(self, grid: Grid, *, reactive_limits: bool) -> None:
         self._power_flow = PowerFlow(grid, reactive_limits=reactive_limits)
         self._actions: tuple[Action, ...] = ()
+        self._shed_mva: Complexes | None = None
         self._before_state: Expectation | None = None
         self._passed: tuple[Flow | None, ...] = ()  # on the way to the last command's set-points
         self._risen_from: Floats | None = None  # before a switching that has no solution yet
@@ -47,6 +48,8 @@ class Modeller:
         """
         old, solved = self.expectation.state, self.expectation.solved
         self._before_state = self.expectation
+        if self._shed_mva is not None:
+            self._shed_mva = self._shed_mva * (point.load_mw == old.point.load_mw)
         state = settle(self._power_flow, point, old.baseline, None, solved)
         names_units = not np.array_equal(point.unit_mw, old.point.unit_mw)
         if old.is_shared and not (names_units and _is_balanced(state)):
@@ -80,8 +83,11 @@ class Modeller:
         self._actions, old, solved = actions, self.expectation.state, self.expectation.solved
         shed = replace(old.grid.commanded(old.point, actions), unit_mw=old.point.unit_mw)
         if not is_obeyed or np.array_equal(shed.load_mw, old.point.load_mw):
+            self._shed_mva = self._shed_mva if actions else None
             self._take(old, self._passed)
             return
+        more_mva = (old.point.load_mw - shed.load_mw) + 1j * (old.point.load_mvar - shed.load_mvar)
+        self._shed_mva = more_mva if self._shed_mva is None else self._shed_mva + more_mva
         state = after_outage(self._power_flow, solved, shed, old.baseline, shared=True)
         passed = (old.flow, state.flow)
         if not old.is_shared:  # their answer passes, so the units keep their set-points here
@@ -100,18 +106,32 @@ class Modeller:
         )
         return earlier if now_mw < earlier_mw / 2 else self.expectation
 
+    def _unshed(self, state: Aftermath, flow: Flow, shed_mva: Complexes) -> Flow | None:
+        """The command may not have been obeyed yet, or at all."""
+        point = state.point
+        demand = {
+            "load_mw": point.load_mw + shed_mva.real,
+            "load_mvar": point.load_mvar + shed_mva.imag,
+        }
+        if not state.is_shared:
+            return self._power_flow.solve(replace(point, **demand), flow)
+        return after_outage(self._power_flow, flow, replace(point, **demand), state.baseline).flow
+
     def _take(self, state: Aftermath, passed: tuple[Flow | None, ...] = ()) -> None:
         old, flow, self._passed = self.expectation, state.flow, passed
         if flow is None:
             self.expectation = Expectation(state, old.solved, old.in_file, old.rise)
             return
-        ungoverned = commanded = None
+        ungoverned = commanded = unshed = None
+        if self._shed_mva is not None and self._shed_mva.any():
+            unshed = self._unshed(state, flow, self._shed_mva)
         if state.is_shared and not state.island_short_mw.any():
             point = replace(flow.point, unit_mw=state.baseline.unit_mw)
             ungoverned = self._power_flow.solve(point, flow)
         if self._actions:
             point = replace(state.point, unit_closed=flow.point.unit_closed)
             commanded = self._power_flow.solve(state.grid.commanded(point, self._actions), flow)
+        resting = [(each, each) for each in (unshed, *passed[1:])]
         pairs = ((flow, commanded), *pairwise((*passed, commanded)))
         self.expectation = new = Expectation(
             state,
@@ -119,8 +139,9 @@ class Modeller:
             old.in_file,
             old.rise,
             commanded,
-            ((ungoverned, flow),) if ungoverned else (),
+            tuple((start, end) for start, end in (*resting, (ungoverned, flow)) if start and end),
             tuple((start, end) for start, end in pairs if start and end),
+            self._shed_mva,
         )
         if self._risen_from is not None:
             risen = (new.highest_loading - self._risen_from)[: len(old.rise)]

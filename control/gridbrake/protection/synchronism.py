@@ -2,11 +2,13 @@
 
 import numpy as np
 
-from gridbrake.arrays import Flags
+from gridbrake.arrays import Flags, Indices
 from gridbrake.protection.picture import Picture
 
 _SPREAD_RAD = np.radians(110)  # of bus angles from the model's, within one island
 _ACROSS_RAD = np.radians(80)
+_ABSORBED = 0.6  # of a machine's capacity: beyond any underexcited running
+_SAG_PU = 0.05
 _LEAST_VM_PU = 0.45  # below this an angle says little, since a fault turns it
 
 
@@ -29,4 +31,16 @@ def slipping_islands(picture: Picture, instant: float) -> Flags:
     for island in np.unique(place[counts.any(axis=0)]).tolist():
         own = turned[counts & (place == island)]
         slipping[island] |= np.ptp(np.angle(own * own.sum().conj())) > _SPREAD_RAD
+    slipping[islands.place[_absorbing_buses(picture)]] = True
     return slipping
+
+
+def _absorbing_buses(picture: Picture) -> Indices:
+    """A rotor that slips within its own machine turns no bus's angle, but draws heavy Mvar."""
+    zones, contents, intake = picture.zones, picture.contents, picture.intake
+    if zones is None or contents is None or intake is None:
+        return np.zeros(0, np.intp)
+    drawn_pu = (intake.power_pu - contents.load_pu).imag - contents.load_size_pu / 4
+    allowed_pu = _ABSORBED * contents.capacity_pu + intake.error_pu + 3 * contents.inner_pu
+    absorbs = (contents.units > 0) & ~zones.has_inner & (drawn_pu > allowed_pu)
+    return zones.bus[absorbs & (intake.vm_pu < contents.vm_pu - _SAG_PU)]

@@ -70,11 +70,11 @@ class Topology:
     def applied(self, point: OperatingPoint) -> OperatingPoint:
         return replace(point, **{f"{kind}_closed": self.closed(kind) for kind in KINDS})  # type: ignore[arg-type]
 
-    def is_long_open(self, rows: Indices, now: float) -> Flags:
+    def long_open(self, now: float) -> Flags:
         """No stuck breaker can still be feeding these."""
         reports = self.reports["branch"]
-        is_old = reports.changed_at[rows] < now - self._settings.swing_s
-        return np.asarray(is_old & ~reports.closed[rows] & ~self.seen_closed[rows])
+        is_old = reports.changed_at < now - self._settings.swing_s
+        return np.asarray(is_old & ~reports.closed & ~self.seen_closed)
 
     def mismatched(self, now: float) -> Flags:
         """Reported open and carrying current, and not merely reclosed ahead of its report."""

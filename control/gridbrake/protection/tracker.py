@@ -50,7 +50,7 @@ class Tracker:
         self.topology = Topology(grid, settings)
         self._wiring = WiringCheck(count, settings.differential_percent)
         self._branches = BranchInference(count)
-        self._injections = InjectionInference(len(grid.units), len(grid.loads))
+        self._injections = InjectionInference(len(grid.units), len(grid.loads), settings.filter_s)
         self._zones: Zones | None = None
         self._contents: Contents | None = None
         self._now = self._frame_time = self._switched_at = self._disturbed_at = -np.inf
@@ -178,12 +178,14 @@ class Tracker:
             return
         measured = (self._phasors.time > self._now - self._settings.fresh_s) & ~self._phasors.frozen
         closed = self.modeller.expectation.point.branch_closed
-        is_same = zones is not None and np.array_equal(zones.measured, measured)
-        if zones is None or not (is_same and np.array_equal(zones.closed, closed)):
-            self._zones = zones = Zones(self._grid, self._scales, measured, closed)
+        masks = (measured, closed, closed | ~self.topology.long_open(self._now))
+        if zones is None or not all(
+            map(np.array_equal, masks, (zones.measured, zones.closed, zones.joined))
+        ):
+            self._zones = zones = Zones(self._grid, self._scales, *masks)
             self._contents = None
         if self._contents is None or self._contents.flow is not flow:
-            self._contents = zones.contents(flow)
+            self._contents = zones.contents(flow, self.modeller.expectation.shed_mva)
 
     def _weigh_zones(self, time: float) -> Intake | None:
         self._enclose()

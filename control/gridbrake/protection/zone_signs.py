@@ -12,12 +12,21 @@ _LOAD_ERROR = (0.25, 0.08)  # of the model's load, and of a level that has been 
 _LEARNT_AFTER_S = 0.1
 _LEARNING_S = 2.0
 _SAG = 0.05  # reactive power with less of a sag than this is a capacitor or a reactor
-_MOTORING = 0.5  # of its output, that a machine may take in a swing
-_MACHINE_STEP = 0.08  # of its output
+_MOTORING = 0.5  # of its capacity, that a machine may take in a swing
+_MACHINE_STEP = 0.08
 _MACHINE_HOLD_S = 1.5  # a machine soon feeds a fault at its own bus, which then fades from sight
 _BLOCK_S, _BLOCKS = 0.1, 20
 _STATE_AFTER_S = 1.5  # a state this long after a rise may explain it
-_KEPT = ("_level_pu", "_vm_pu", "_calm_s", "_odd_since", "_peaks_pu", "seen_at", "sign_at", "since")
+_KEPT = (
+    "_level_pu",
+    "_vm_pu",
+    "_calm_s",
+    "_odd_since",
+    "_peaks_pu",
+    "seen_at",
+    "stepped_at",
+    "since",
+)
 
 
 class ZoneSigns:
@@ -31,7 +40,7 @@ class ZoneSigns:
         self._level_pu, self._vm_pu = contents.power_pu.copy(), contents.vm_pu.copy()
         self._calm_s = np.zeros(count)
         self._odd_since, self.since = np.full((2, count), np.inf)
-        self.seen_at, self.sign_at = np.full((2, count), -np.inf)
+        self.seen_at, self.stepped_at = np.full((2, count), -np.inf)
         self._peaks_pu = np.full((_BLOCKS, 2, count), np.nan)  # highest, and lowest negated
         self._ceiling_pu = np.full(count, np.nan)
         self._block, self._switched_at = -1, -np.inf
@@ -65,9 +74,9 @@ class ZoneSigns:
         if picture.switched_at != self._switched_at:
             self._switched_at = picture.switched_at
             self._level_pu += contents.power_pu - old.power_pu
-            self.since[(contents.units > 0) | (old.units > 0)] = np.inf
+            self.stepped_at[:] = -np.inf
             return
-        is_explained = self._odd_since < picture.now - _STATE_AFTER_S * self.signed
+        is_explained = self.since < picture.now - _STATE_AFTER_S
         is_explained |= self._calm_s < _LEARNT_AFTER_S
         self._level_pu[is_explained] = contents.power_pu[is_explained]
         self._vm_pu[is_explained], self._calm_s[is_explained] = contents.vm_pu[is_explained], 0.0
@@ -78,21 +87,23 @@ class ZoneSigns:
             return
         has_units = self._contents.units > 0
         by_loads = self._judge_loads(picture, intake, time, new & ~has_units)
-        by_machines = self._judge_machines(picture, intake, time, new & has_units)
-        signs = by_loads | by_machines
-        self.sign_at[signs] = time
-        is_held = has_units & self.signed & (self.sign_at > time - _MACHINE_HOLD_S)
+        steps, motors = self._judge_machines(picture, intake, time, new & has_units)
+        signs = by_loads | steps | motors
+        self.stepped_at[steps] = time
+        is_held = has_units & self.signed & (self.stepped_at > time - _MACHINE_HOLD_S)
         self.since = np.where(signs, np.minimum(self.since, time), self.since)
         self.since[new & ~signs & ~is_held] = np.inf
         self.seen_at[new] = time
 
     def _judge_loads(self, picture: Picture, intake: Intake, time: float, new: Flags) -> Flags:
-        contents, load_pu = self._contents, self._contents.load_size_pu
+        contents = self._contents
+        load_pu = np.maximum(contents.load_size_pu, np.abs(self._level_pu.real))
         excess_pu = intake.power_pu - self._level_pu
         # Load lies between constant power and constant impedance.
         rise = (intake.vm_pu / self._vm_pu.clip(0.1)) ** 2 - 1
         error = np.where(self._calm_s < _LEARNT_AFTER_S, *_LOAD_ERROR)
         allowed_pu = intake.error_pu + load_pu * (error + rise.clip(0))
+        allowed_pu -= contents.negative_pu * rise.clip(max=0)
         is_reactive = excess_pu.imag > allowed_pu + 2 * contents.inner_pu
         sags = rise < -2 * _SAG
         signs = new & (
@@ -102,6 +113,12 @@ class ZoneSigns:
         self._odd_since[new] = np.where(is_odd, np.minimum(self._odd_since, time), np.inf)[new]
         # What outlasts any fault is the new level.
         is_normal = new & (self._odd_since < time - picture.settings.sign_memory_s)
+        # A fall that the model has too, as of shed load, must not hide a fault of its size.
+        is_modelled = (
+            excess_pu.real
+            > (contents.power_pu - self._level_pu).real - contents.shed_pu - allowed_pu
+        )
+        is_normal |= new & is_odd & ~signs & is_modelled
         learns = (new & ~is_odd) | is_normal
         step_s = (time - self.seen_at[learns]).clip(max=_LEARNT_AFTER_S / 2)
         self._calm_s[learns] += step_s
@@ -113,19 +130,22 @@ class ZoneSigns:
         self.is_severe[new] = (signs & is_beyond & (rise < -_SAG / 2))[new]
         return np.asarray(signs & ~is_normal)
 
-    def _judge_machines(self, picture: Picture, intake: Intake, time: float, new: Flags) -> Flags:
+    def _judge_machines(
+        self, picture: Picture, intake: Intake, time: float, new: Flags
+    ) -> tuple[Flags, Flags]:
+        """Those that have stepped, and those that take more than a machine could."""
         contents, zones, active_pu = self._contents, self.zones, intake.power_pu.real
         self._turn_to(int(time / _BLOCK_S), picture.settings.filter_s)
         allowed_pu = intake.error_pu + _LOAD_ERROR[1] * contents.load_size_pu
-        most_pu = (1 + _LOAD_ERROR[0]) * contents.load_size_pu + _MOTORING * contents.made_pu
+        most_pu = (1 + _LOAD_ERROR[0]) * contents.load_size_pu + _MOTORING * contents.capacity_pu
         # Behind a transformer, any fault pulls the voltage down, and needs no finer test.
-        steps = active_pu > self._ceiling_pu + allowed_pu + _MACHINE_STEP * contents.made_pu
+        steps = active_pu > self._ceiling_pu + allowed_pu + _MACHINE_STEP * contents.capacity_pu
         steps &= zones.has_lines & ~zones.has_inner
         steps &= time > picture.switched_at + 2 * picture.settings.filter_s
         steps &= self.since > time - picture.settings.sign_memory_s
         peaks = self._peaks_pu[self._block % _BLOCKS]
         np.fmax(peaks, np.where(new, [active_pu, -active_pu], np.nan), out=peaks)
-        return np.asarray(new & (steps | (active_pu > most_pu + allowed_pu)))
+        return new & steps, new & (active_pu > most_pu + allowed_pu)
 
     def _turn_to(self, block: int, filter_s: float) -> None:
         """The bounds leave out the last blocks, which a filter may have begun to move."""
@@ -136,5 +156,5 @@ class ZoneSigns:
         self._block = block
         ages = np.arange(min(round(filter_s / _BLOCK_S) + 1, _BLOCKS - 1), _BLOCKS)
         highest, lowest = np.fmax.reduce(self._peaks_pu[(block - ages) % _BLOCKS], axis=0)
-        ceiling_pu: Floats = 2 * highest + lowest  # a swing may go as far again
+        ceiling_pu: Floats = 3 * highest + 2 * lowest  # a swing may go twice as far again
         self._ceiling_pu = np.where(self.signed, self._ceiling_pu, ceiling_pu)

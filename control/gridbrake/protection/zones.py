@@ -18,6 +18,7 @@ from gridbrake.protection.history import History
 from gridbrake.protection.scales import Scales
 
 _MOST_BUSES = 8  # a larger zone hides too much load to say anything of a fault
+_UNLIMITED_MW = 5000.0  # a unit's maximum from here up is a placeholder
 _FLOW_ERROR = 0.035  # of the root sum of squares at its edge: five times what 1% TVE scatters
 
 
@@ -39,18 +40,23 @@ class Contents:
     vm_pu: Floats
     load_pu: Complexes  # with shunts
     load_size_pu: Floats
+    negative_pu: Floats  # of that, what is generation modelled as load
     inner_pu: Floats  # the size of what its unmeasured branches consume and generate
     units: Indices  # how many are running
-    made_pu: Floats
+    capacity_pu: Floats
+    shed_pu: Floats  # commanded, and counted as load until phasors or a state show it gone
 
 
 class Zones:
     """For one set of measured ends, and of closed branches."""
 
-    def __init__(self, grid: Grid, scales: Scales, measured: Flags, closed: Flags) -> None:
-        self.measured, self.closed = measured, closed
+    def __init__(
+        self, grid: Grid, scales: Scales, measured: Flags, closed: Flags, joined: Flags
+    ) -> None:
+        """`joined` also has the branches that a stuck breaker may still be feeding."""
+        self.measured, self.closed, self.joined = measured, closed, joined
         ends = grid.branches.buses
-        label = label_buses(grid, closed & ~measured.any(axis=0))
+        label = label_buses(grid, joined & ~measured.any(axis=0))
         sides, rows = np.nonzero(measured)
         # A branch that is measured at one end lies in the zone of its other end.
         lone = ~measured[1 - sides, rows]
@@ -68,7 +74,7 @@ class Zones:
         self.of_bus: Indices = number[label]  # `count` where a bus is in none
         self.buses: Indices = sizes[kept]
         self.bus: Indices = np.unique(self.of_bus, return_index=True)[1][: self.count]
-        self._inner = np.flatnonzero(closed & ~measured.all(axis=0))
+        self._inner = np.flatnonzero(joined & ~measured.all(axis=0))
         self._inner_zone = self.of_bus[ends[measured[0, self._inner].astype(int), self._inner]]
         self.has_inner: Flags = np.bincount(self._inner_zone, minlength=self.count + 1)[:-1] > 0
         self.has_lines: Flags = self._sum(grid.branches.is_line[self._rows].astype(float)) > 0
@@ -89,7 +95,7 @@ class Zones:
             _FLOW_ERROR * np.sqrt(squares) + self.noise_pu,
         )
 
-    def contents(self, flow: Flow) -> Contents:
+    def contents(self, flow: Flow, shed_mva: Complexes | None) -> Contents:
         grid, islands, size = flow.grid, flow.network.islands, self.count + 1
         point, at_loads, at_units = (
             flow.point,
@@ -97,6 +103,10 @@ class Zones:
             self.of_bus[grid.units.bus],
         )
         load_pu = (point.load_mw + 1j * point.load_mvar) * islands.load_live / grid.base_mva
+        shed_pu = np.zeros_like(load_pu) if shed_mva is None else shed_mva / grid.base_mva
+        load_pu, shed_pu = load_pu + shed_pu, sum_at(at_loads, shed_pu, size)[:-1]
+        size_mw = np.where(grid.units.max_mw < _UNLIMITED_MW, grid.units.max_mw, 0.0)
+        size_mw = np.maximum(size_mw, np.abs(flow.unit_mw)) * islands.unit_live
         fixed_pu = grid.buses.fixed_demand_mva / grid.base_mva * islands.bus_live
         fixed_pu = fixed_pu + grid.buses.shunt_pu.conj() * flow.vm_pu**2
         load_size_pu = np.bincount(at_loads, np.abs(load_pu), size)
@@ -106,13 +116,15 @@ class Zones:
         )
         return Contents(
             flow,
-            self._sum(flow.power_pu[self._sides, self._rows] * self._signs),
+            self._sum(flow.power_pu[self._sides, self._rows] * self._signs) + shed_pu,
             self._edge_vm_pu(np.abs(flow.end_voltage_pu[self._sides, self._rows])),
             (sum_at(at_loads, load_pu, size) + sum_at(self.of_bus, fixed_pu, size))[:-1],
             (load_size_pu + np.bincount(self.of_bus, np.abs(fixed_pu.real), size))[:-1] * 1.0,
+            np.bincount(at_loads, (-load_pu.real).clip(0), size)[:-1].astype(float),
             np.bincount(self._inner_zone, inner_pu, size)[:-1].astype(float),
             np.bincount(at_units[islands.unit_live], minlength=size)[:-1],
-            np.bincount(at_units, np.abs(flow.unit_mw), size)[:-1] / grid.base_mva,
+            np.bincount(at_units, size_mw, size)[:-1] / grid.base_mva,
+            shed_pu.real,
         )
 
     def _edge_vm_pu(self, vm_pu: Floats) -> Floats:
