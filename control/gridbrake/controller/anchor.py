@@ -94,12 +94,11 @@ class Anchor:
             return False
         # Units may have moved since the model last heard, so a lower flow proves nothing.
         taken = is_news | ((excess > 0) & np.isfinite(power_pu)) | (is_steady & (not has_plan))
+        expected_pu = model.highest_power_pu if has_plan else model.flow.power_pu
         held_pu = 0 if self.offset_pu is None else self.offset_pu
-        self._hold(
-            picture, np.where(taken, power_pu - model.flow.power_pu, held_pu), taken, model.flow
-        )
+        self._hold(picture, np.where(taken, power_pu - expected_pu, held_pu), taken, model.flow)
         now = self.applied(model.flow) or model.flow
-        is_news = is_news.any(axis=0) & (now.loading > 1)
+        is_news = is_news.any(axis=0) & (has_plan | (now.loading > 1))
         return bool((is_news & (now.loading > model.flow.loading + lift + _WORSE * has_plan)).any())
 
     def _is_live(self, picture: Picture) -> bool:

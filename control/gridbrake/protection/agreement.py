@@ -13,7 +13,7 @@ _EXACT_SHARE, _EXACT_VM_PU = 0.021, 0.011
 _EXACT_S = 0.3  # after this a swing may carry a faulted flow through the model's
 _MEAN_SHARE, _MEAN_VM_PU = 0.7, 0.02  # the first is of `agreement_percent`
 MEAN_S = 0.5
-_LEVEL_S = 0.15  # over which the level before a step is taken
+_LEVEL_S = 0.12  # over which the level before a step is taken
 # How far a swing may take the flow, beyond the size of the transfer, as a share of the flow:
 # after a plain switching, and after a fault.
 _SWING_MW = (0.25, 1.0)
@@ -27,7 +27,7 @@ DIFFERS = "its measured flow differs from the model's"
 
 
 def unsound_phasors(picture: Picture, row: int) -> str:
-    """A low voltage, or a fault's impedance angle, at any measured end within reach."""
+    """A low voltage at any measured end within reach, or a fault's impedance angle at its own."""
     phasors, model, settings = picture.phasors, picture.model, picture.settings
     rows = picture.scales.reach(row)
     rows = rows[model.point.branch_closed[rows]]
@@ -38,7 +38,9 @@ def unsound_phasors(picture: Picture, row: int) -> str:
     least_pu = (model.least_vm_pu[:, rows] - sag_pu).clip(settings.voltage_floor_pu)
     is_low = fresh & (vm_pu < least_pu) & ((vm_pu > _DEAD_VM_PU) | (size_pu > noise_pu))
     most_pu = _EXCESS_CURRENT * model.most_current_pu[:, rows]
-    is_fault_like = fresh & (size_pu > most_pu + (50 if picture.swinging else 20) * noise_pu)
+    is_fault_like = (rows == row) & (
+        size_pu > most_pu + (50 if picture.swinging else 20) * noise_pu
+    )
     if is_fault_like.any() and model.solved is not None:
         angle_deg = np.angle(power_pu, deg=True)  # that of V/I
         error_deg = np.abs(np.angle(power_pu * model.solved.power_pu[:, rows].conj(), deg=True))
@@ -107,26 +109,33 @@ class Trace:
         return self._matches(self._times >= self._until - MEAN_S, share, _MEAN_VM_PU)
 
     def has_stepped(self) -> bool:
-        """Whether the flow has left the level that it had one filter's window ago, or since."""
-        settings, times = self._picture.settings, self._times
-        is_recent = (times >= self._until - settings.filter_s - _LEVEL_S) & (times < self._until)
-        if not is_recent.any():
-            return False
+        """Whether the flow has left both its level and its trend of a window ago, or since."""
+        settings, times = self._picture.settings, self._times - self._until
         power_pu = self._power_pu[0] - self._power_pu[1]  # the two ends' noise partly cancels
-        earlier_pu = power_pu[is_recent & (times >= self._shown_at)]
-        if len(earlier_pu) > 2:
-            earlier_pu = (earlier_pu[:-2] + earlier_pu[1:-1] + earlier_pu[2:]) / 3
+        is_earlier = (times < 0) & (self._times >= self._shown_at)
+        if not is_earlier.any():
+            return False
         allowed_pu = settings.step_percent / 100 * abs(power_pu[-1])
         allowed_pu += 2 * self._picture.scales.noise_pu[self._row]
-        return bool((np.abs(earlier_pu - power_pu[-1]) > allowed_pu).any())
+        for lag_s in (0.0, settings.filter_s / 2, settings.filter_s):
+            if not len(held := np.flatnonzero(is_earlier & (times <= -lag_s))):
+                break
+            held = held[times[held] >= times[held[-1]] - _LEVEL_S]
+            level_pu, ages_s = power_pu[held].mean(), times[held] - times[held].mean()
+            slope_pu = ages_s @ power_pu[held] / (ages_s @ ages_s) if len(held) > 2 else 0.0
+            change_pu = power_pu[-1] - level_pu
+            if min(abs(change_pu), abs(change_pu + slope_pu * times[held].mean())) > allowed_pu:
+                return True
+        return False
 
     def _matches(self, chosen: Flags, share: float, vm_error_pu: float) -> bool:
         model, rows = self._picture.model, np.array([self._row])
         if model.flow is None or not chosen.any():
             return False
-        sag_pu = np.abs(model.flow.end_voltage_pu[:, self._row]) - self._vm_pu[:, chosen].mean(
-            axis=1
-        )
+        flows = {model.flow, *(each for way in model.governing for each in way)}
+        modelled_pu = np.abs([each.end_voltage_pu[:, self._row] for each in flows])
+        vm_pu = self._vm_pu[:, chosen].mean(axis=1)
+        sag_pu = vm_pu - vm_pu.clip(modelled_pu.min(axis=0), modelled_pu.max(axis=0))
         power_pu = self._power_pu[:, chosen].mean(axis=1, keepdims=True)
         # The way to a command's set-points does not count here: a fault can land anywhere on it.
         return bool((np.abs(sag_pu) < vm_error_pu).all()) and any(

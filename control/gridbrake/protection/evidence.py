@@ -15,6 +15,7 @@ from gridbrake.protection.zone_signs import ZoneSigns
 MEMORY_S = 2.0  # a sign outlasts its channel by more than zone 3 takes
 _SLIP_HOLD_S = 2.5  # longer than a slip cycle, part of which looks calm
 _CLEARING_S = 1.5  # a fault this long before a switching may be the one that it cleared
+_OVERRULED_S = 0.2
 _FINE = 0.25  # of the protected branch's rating: the most that a zone may hide and still bound
 
 
@@ -91,9 +92,8 @@ class Examiner:
         self._contents = contents
 
     def _look_for_slips(self, picture: Picture, time: float) -> None:
-        """A fault can turn angles too, but only while it shows as one."""
         slipping, flow = slipping_islands(picture, time), picture.model.solved
-        if flow is None or not slipping.any() or self._branches.leaks.any():
+        if flow is None or not slipping.any():
             return
         inside = slipping[flow.network.islands.place[picture.grid.branches.buses[0]]]
         self._slipped_at[inside] = self._last_slip_at = time
@@ -107,7 +107,9 @@ class Examiner:
         if zones is not None and zones.is_severe.any():
             severe = np.flatnonzero(zones.is_severe & (zones.seen_at > recent))
             since.append(zones.since[severe])
-            for zone in severe[zones.since[severe] < zones.seen_at[severe] - (now - lasted)]:
+            # A wrong report, too, sends power where the model has none, until it is overruled.
+            began = np.maximum(zones.since[severe], picture.switched_at + _OVERRULED_S)
+            for zone in severe[began < zones.seen_at[severe] - picture.settings.filter_s]:
                 borne_out += zones.zones.edge(zone).tolist()
         # These spread far from a fault, so they name it only if nothing sharper does.
         vague = np.minimum(signs.unbalanced_since, signs.sag_since)

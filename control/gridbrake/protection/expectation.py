@@ -47,6 +47,14 @@ class Expectation:
         return np.asarray(np.max([each.every_loading for each in self._flows], axis=0))
 
     @lazy
+    def highest_power_pu(self) -> Complexes:
+        """At each end, that of the expected flow which loads it most."""
+        powers_pu = np.array([each.power_pu for each in self._flows])
+        return np.asarray(
+            np.take_along_axis(powers_pu, np.abs(powers_pu).argmax(axis=0)[None], 0)[0]
+        )
+
+    @lazy
     def most_current_pu(self) -> Floats:
         return np.asarray(np.abs([each.current_pu for each in self._flows]).max(axis=0))
 
@@ -67,10 +75,6 @@ class Expectation:
         return distance
 
     @lazy
-    def _flows(self) -> set[Flow]:
-        return {
-            each
-            for way in ((self.solved,), *self.governing, *self.commanding)
-            for each in way
-            if each is not None
-        }
+    def _flows(self) -> list[Flow]:
+        every = ((self.solved,), *self.governing, *self.commanding)
+        return list(dict.fromkeys(each for way in every for each in way if each is not None))

@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from gridbrake.arrays import Flags, Floats, Indices
+from gridbrake.arrays import Complexes, Flags, Floats, Indices
 from gridbrake.grid.point import Kind, OperatingPoint
 from gridbrake.physics.flow import Flow
 from gridbrake.protection.history import SAME_INSTANT_S
@@ -18,7 +18,8 @@ from gridbrake.protection.zones import Contents, Intake, Zones
 
 _MISSED = 5.0  # × noise: a flow whose absence is evidence
 _PARTED_PU = 0.035  # across a branch: more than two voltage transformers can be off by
-_LASTING_S = 0.08  # where no voltage across it proves the point
+_LASTING_S = 0.045  # where no voltage across it proves the point
+_FRESH_S = 0.25
 _RETRY_S = 0.1
 _FIT = (0.6, 1.5)  # of the change that the outage should bring about elsewhere
 _EXPLAINED = 0.4  # of the squared error elsewhere
@@ -51,9 +52,7 @@ class BranchInference:
         expected_pu = np.abs(flow.current_pu[:, rows]).min(axis=0)
         is_missed = expected_pu > _MISSED * scales.noise_pu[rows]
         voltage = frame.voltage_pu[:, is_dead]
-        across_pu = (
-            voltage[1] + voltage[0] * branches.self_pu[0, rows] / branches.mutual_pu[0, rows]
-        )
+        across_pu = _across_pu(flow, rows, voltage)
         driven_pu = np.abs(across_pu * branches.mutual_pu[0, rows])
         is_parted = (np.abs(across_pu) > _PARTED_PU) & (driven_pu > _MISSED * scales.noise_pu[rows])
         if (is_missed & is_parted).any():
@@ -62,12 +61,26 @@ class BranchInference:
         is_due &= self._tried_at[rows] <= frame.time - _RETRY_S
         if not is_due.any():
             return rows[:0]
-        row = int(rows[is_due][expected_pu[is_due].argmax()])
+        at = int(np.where(is_due, expected_pu, 0).argmax())
+        row, beside = int(rows[at]), scales.next_to(int(rows[at]))
         self._tried_at[row] = frame.time
-        after = trial(flow.point.switched("branch", [row], closed=False))
-        return np.array(
-            [row] if after and _fits(phasors, scales, flow, after, row) else [], np.intp
+        # An unmeasured neighbour in series would leave it just as dead.
+        is_unseen = phasors.time[:, beside].max(axis=0) < frame.time - _FRESH_S
+        if (is_unseen & flow.point.branch_closed[beside]).any():
+            return rows[:0]
+        if (after := trial(flow.point.switched("branch", [row], closed=False))) is None:
+            return rows[:0]
+        due_pu = abs(_across_pu(flow, rows[[at]], after.end_voltage_pu[:, [row]])[0])
+        is_belied = abs(abs(across_pu[at]) - due_pu) > _PARTED_PU
+        return (
+            rows[[at]] if not is_belied and _fits(phasors, scales, flow, after, row) else rows[:0]
         )
+
+
+def _across_pu(flow: Flow, rows: Indices, voltage_pu: Complexes) -> Complexes:
+    branches = flow.grid.branches
+    ratio = branches.self_pu[0, rows] / branches.mutual_pu[0, rows]
+    return np.asarray(voltage_pu[1] + voltage_pu[0] * ratio)
 
 
 def _fits(phasors: Phasors, scales: Scales, before: Flow, after: Flow, row: int) -> bool:
@@ -75,7 +88,7 @@ def _fits(phasors: Phasors, scales: Scales, before: Flow, after: Flow, row: int)
     old, new = before.network.islands, after.network.islands
     if len(old.slacks) != len(new.slacks) or old.bus_live.sum() != new.bus_live.sum():
         return False  # what lies beyond may have been lost instead, and the branch be sound
-    seen = phasors.time >= phasors.time[:, row].max() - _LASTING_S
+    seen = phasors.time >= phasors.time[:, row].max() - _FRESH_S / 2
     seen[:, row] = False
     change_pu = (after.power_pu - before.power_pu)[seen]
     error_pu = (phasors.voltage_pu * phasors.current_pu.conj() - before.power_pu)[seen]

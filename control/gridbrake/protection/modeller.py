@@ -109,13 +109,11 @@ class Modeller:
     def _unshed(self, state: Aftermath, flow: Flow, shed_mva: Complexes) -> Flow | None:
         """The command may not have been obeyed yet, or at all."""
         point = state.point
-        demand = {
-            "load_mw": point.load_mw + shed_mva.real,
-            "load_mvar": point.load_mvar + shed_mva.imag,
-        }
+        load_mw, load_mvar = point.load_mw + shed_mva.real, point.load_mvar + shed_mva.imag
+        point = replace(point, load_mw=load_mw, load_mvar=load_mvar)
         if not state.is_shared:
-            return self._power_flow.solve(replace(point, **demand), flow)
-        return after_outage(self._power_flow, flow, replace(point, **demand), state.baseline).flow
+            return self._power_flow.solve(point, flow)
+        return after_outage(self._power_flow, flow, point, state.baseline).flow
 
     def _take(self, state: Aftermath, passed: tuple[Flow | None, ...] = ()) -> None:
         old, flow, self._passed = self.expectation, state.flow, passed

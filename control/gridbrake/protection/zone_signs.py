@@ -126,8 +126,8 @@ class ZoneSigns:
         self._level_pu[learns] += gain * excess_pu[learns]
         self._vm_pu[learns] += gain * (intake.vm_pu - self._vm_pu)[learns]
         self.allowed_pu[new] = allowed_pu[new]
-        is_beyond = np.abs(excess_pu) > 2 * allowed_pu + load_pu
-        self.is_severe[new] = (signs & is_beyond & (rise < -_SAG / 2))[new]
+        is_beyond = (excess_pu.real > 2 * allowed_pu + load_pu) & (rise < -_SAG / 2)
+        self.is_severe[new] = (signs & (is_beyond | (rise < -6 * _SAG)))[new]
         return np.asarray(signs & ~is_normal)
 
     def _judge_machines(
@@ -145,7 +145,10 @@ class ZoneSigns:
         steps &= self.since > time - picture.settings.sign_memory_s
         peaks = self._peaks_pu[self._block % _BLOCKS]
         np.fmax(peaks, np.where(new, [active_pu, -active_pu], np.nan), out=peaks)
-        return new & steps, new & (active_pu > most_pu + allowed_pu)
+        # A sound machine answers a deep sag with Mvar.
+        draws = intake.power_pu.imag > contents.load_pu.imag + intake.error_pu
+        draws &= ~zones.has_inner & (intake.vm_pu < picture.settings.voltage_floor_pu)
+        return new & steps, new & (draws | (active_pu > most_pu + allowed_pu))
 
     def _turn_to(self, block: int, filter_s: float) -> None:
         """The bounds leave out the last blocks, which a filter may have begun to move."""
