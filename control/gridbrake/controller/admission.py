@@ -81,9 +81,10 @@ class Admission:
         grid = picture.grid
         point = injections(grid, picture.model.point, event)
         elements = None if event.open is None else list(map(grid.directory.find, event.open))
+        adjustments = picture.adjustments.merged(grid, event)
         self._states = [*self._states[-7:], event] if event.time == self.state_time else [event]
         self.state_time = event.time
-        return Estimate(event.time, point, elements)
+        return Estimate(event.time, point, elements, adjustments)
 
     def _stream_time(self, event: Event, picture: Picture) -> float:
         """Without a clock, a leap forward is believed once a second event bears it out."""

@@ -8,6 +8,7 @@ from msgspec.structs import replace
 
 from gridbrake.controller.dispatch import Dispatcher
 from gridbrake.controller.messages import MessageWriter
+from gridbrake.grid.adjustments import Adjustments
 from gridbrake.grid.elements import name_some
 from gridbrake.grid.point import OperatingPoint
 from gridbrake.outputs import Margins, Output, Purpose
@@ -23,17 +24,20 @@ class StudyRequest:
     time: float  # of the latest event
     point: OperatingPoint
     displaced: dict[str, float]
+    adjustments: Adjustments
 
 
 def run_assessment(
     analyst: Analyst, request: StudyRequest, out_of_time: Callable[[], bool]
 ) -> Assessment | None:
+    analyst.adjust(request.adjustments)
     return analyst.assess(request.point, request.displaced, out_of_time)
 
 
 def run_prevention(
     analyst: Analyst, request: StudyRequest, out_of_time: Callable[[], bool]
 ) -> Plan:
+    analyst.adjust(request.adjustments)
     return analyst.prevent(request.point, out_of_time)
 
 
@@ -51,13 +55,11 @@ class Advisor:
 
     def request(self) -> StudyRequest | None:
         """None while an incident is open, which has first call on the units."""
-        if self._dispatcher.attempt is not None or self._picture().model.flow is None:
+        picture = self._picture()
+        if self._dispatcher.attempt is not None or picture.model.flow is None:
             return None
-        return StudyRequest(
-            self._picture().now,
-            self._picture().model.point,
-            dict(self._dispatcher.orders.displaced),
-        )
+        displaced = dict(self._dispatcher.orders.displaced)
+        return StudyRequest(picture.now, picture.model.point, displaced, picture.adjustments)
 
     def is_current(self, request: StudyRequest) -> bool:
         is_calm = self._dispatcher.attempt is None

@@ -8,7 +8,7 @@ from math import inf
 from typing import Literal
 
 import numpy as np
-from msgspec import Struct
+from msgspec import Struct, field
 from msgspec.structs import replace
 
 from gridbrake.arrays import Flags, Floats
@@ -18,6 +18,7 @@ from gridbrake.controller.incident_phases import Attempt
 from gridbrake.controller.messages import MessageWriter
 from gridbrake.controller.saved_baseline import SavedBaseline, by_id
 from gridbrake.events import LoadState, State, UnitState
+from gridbrake.grid.adjustments import Adjustments
 from gridbrake.grid.model import Grid
 from gridbrake.grid.point import OperatingPoint
 from gridbrake.protection.guard import Guard
@@ -62,6 +63,7 @@ class Checkpoint(Struct, frozen=True, kw_only=True):
     displaced: dict[str, float] = {}
     baseline: SavedBaseline | None = None  # these are new in format 2
     incident: str | None = None
+    adjustments: Adjustments = field(default_factory=Adjustments)
     imbalance_mw: float = 0.0  # format 1 left a lost injection with the slack
 
 
@@ -110,6 +112,7 @@ def save(
             for row in np.flatnonzero(topology.seen_open[kind])
         ],
         incident=messages.incident,
+        adjustments=picture.adjustments,
         seen_closed=named(topology.seen_closed),
         rise=by_id(ids, picture.model.rise, np.abs(picture.model.rise) > _NOTICEABLE),
         baseline=SavedBaseline.of(grid, state.baseline, state.short_mw, plan),
@@ -138,7 +141,8 @@ def restore(
     """Returns the elements that the model no longer has, and that were left out."""
     grid, topology = tracker.picture.grid, tracker.topology
     known = grid.directory.by_id
-    missing: set[str] = set()
+    adjustments, missing = saved.adjustments.known(grid)
+    tracker.adjust(adjustments)
 
     def is_known(element: str) -> bool:
         if element not in known:

@@ -183,6 +183,7 @@ class Dispatcher:
             model.state.short_mw,
             self.playbook.get(model.point.topology, ()),
             None if model.solved is None else model.solved.voltage_pu,
+            now.picture.adjustments,
         )
 
     def _send(self, picture: Picture, attempt: Attempt, plan: Plan) -> list[Effect]:

@@ -1,12 +1,13 @@
 """What the controller hands back besides outputs, and how a plan request is run."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 from msgspec import Struct
 
 from gridbrake.arrays import Complexes, Floats
+from gridbrake.grid.adjustments import Adjustments
 from gridbrake.grid.point import OperatingPoint
 from gridbrake.outputs import Output
 from gridbrake.physics.aftermath import settle
@@ -35,6 +36,7 @@ class PlanRequest:
     short_mw: Floats | None  # as in `Aftermath`
     ready: tuple[Action, ...] = ()  # from the playbook
     start_pu: Complexes | None = None  # the last voltages that solved
+    adjustments: Adjustments = field(default_factory=Adjustments)
 
 
 @dataclass(frozen=True)
@@ -51,6 +53,7 @@ def run_request(
 ) -> PlanResult:
     """Never raises: the controller must hear of a failure, to raise the alarm."""
     try:
+        planner.adjust(request.adjustments)
         near = planner.base if request.start_pu is None else request.start_pu
         plan = planner.relieve(
             settle(planner.power_flow, request.point, request.baseline, request.short_mw, near),

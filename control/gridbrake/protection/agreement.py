@@ -128,6 +128,21 @@ class Trace:
                 return True
         return False
 
+    def calm_level_pu(self) -> complex | None:
+        """The flow before the last window, if it was too steady to have swung since."""
+        is_earlier = self._times < self._until - self._picture.settings.filter_s
+        if self._until < self._shown_at + MEAN_S + _LEVEL_S or is_earlier.sum() < 2:
+            return None
+        through_pu = (self._power_pu[0] - self._power_pu[1])[is_earlier]
+        level_pu = complex(through_pu.mean())
+        return (
+            level_pu if np.abs(through_pu - level_pu).max() < _EXACT_SHARE * abs(level_pu) else None
+        )
+
+    def is_back_at(self, level_pu: complex) -> bool:
+        moved_pu = (self._power_pu[0] - self._power_pu[1]).mean() - level_pu
+        return bool(abs(moved_pu) < self._picture.settings.step_percent / 200 * abs(level_pu))
+
     def _matches(self, chosen: Flags, share: float, vm_error_pu: float) -> bool:
         model, rows = self._picture.model, np.array([self._row])
         if model.flow is None or not chosen.any():

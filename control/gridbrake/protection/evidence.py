@@ -174,7 +174,8 @@ class Examiner:
             ),
         ):
             if flags.any():
-                return f"{name} on {grid.branches.ids[row if row in reach[flags] else reach[flags][0]]}"
+                at = row if row in reach[flags] else reach[flags][0]
+                return f"{name} on {grid.branches.ids[at]}"
         if zones is not None and (signed := zones.signed & (zones.seen_at > recent)).any():
             buses = grid.branches.buses[:, reach][ends]
             if len(buses := buses[np.append(signed, False)[zones.zones.of_bus[buses]]]):

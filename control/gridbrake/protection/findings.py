@@ -9,13 +9,15 @@ from gridbrake.protection.leases import NOISE_BAND, Finding, Lease, Phase
 from gridbrake.protection.picture import Picture
 
 Found = tuple[Finding, str]
+_NEARLY_OVER = 0.95
+_STEPPED = "its flow took a step that nothing explains"
 _LEAST_VM_PU = 0.6  # even with no fault in reach: a swing this deep is near its electrical centre
 
 
 def find(picture: Picture, evidence: Evidence, row: int, lease: Lease) -> Found | None:
     """None if there is nothing new to say."""
     testimony = evidence.testimony[row]
-    if found := _obstacle(picture, testimony, row, lease):
+    if found := _obstacle(picture, evidence, row, lease):
         return found
     is_blocked = lease.phase is Phase.BLOCKED
     if picture.frame is None or testimony.own_at < lease.measured_at:
@@ -40,8 +42,9 @@ def find(picture: Picture, evidence: Evidence, row: int, lease: Lease) -> Found 
     )
 
 
-def _obstacle(picture: Picture, testimony: Testimony, row: int, lease: Lease) -> Found | None:
+def _obstacle(picture: Picture, evidence: Evidence, row: int, lease: Lease) -> Found | None:
     """What forbids a block, whatever the model says."""
+    testimony = evidence.testimony[row]
     if testimony.sign:
         return Finding.FAULT, f"sign of a fault: {testimony.sign}"
     if testimony.is_slipping:
@@ -60,6 +63,10 @@ def _obstacle(picture: Picture, testimony: Testimony, row: int, lease: Lease) ->
     is_swung = lease.came_with_outage and testimony.sight >= Sight.NEXT
     if not ((picture.outages and is_modelled) or is_swung):
         return Finding.UNEXPLAINED, "no known outage raised its flow"
+    is_new_sign = evidence.fault_since > picture.now - picture.settings.sign_memory_s
+    is_fault_on = is_new_sign and (evidence.faults or lease.phase is not Phase.BLOCKED)
+    if is_fault_on and picture.model.highest_loading[row] < _NEARLY_OVER:
+        return Finding.UNEXPLAINED, "it may be carrying the current of a fault beyond its reach"
     return None
 
 
@@ -95,13 +102,20 @@ def _disagreement(picture: Picture, evidence: Evidence, row: int, lease: Lease) 
 def _unseen_doubt(picture: Picture, testimony: Testimony, row: int, lease: Lease) -> str:
     """A fault on an unmeasured neighbour can hide in a swing, so little swing is allowed."""
     trace, since_s = Trace(picture, row, testimony.own_at), picture.now - picture.switched_at
-    doubt = ""
+    doubt, settings = "", picture.settings
+    if lease.stepped_at < max(picture.switched_at, picture.now - settings.sign_memory_s):
+        lease.level_pu = None
     if trace.has_stepped():
-        doubt = "its flow took a step that nothing explains"
+        if lease.level_pu is None:
+            lease.level_pu, lease.stepped_at = trace.calm_level_pu(), picture.now
+        doubt = _STEPPED
+    elif lease.level_pu is not None and not trace.is_back_at(lease.level_pu):
+        doubt = _STEPPED
     elif lease.phase is Phase.BLOCKED:
-        doubt = DIFFERS * (since_s < picture.settings.unseen_wait_s and not trace.matches_now())
+        doubt = DIFFERS * (since_s < settings.unseen_wait_s and not trace.matches_now())
     elif not (lease.doubted_at < picture.switched_at and trace.matches_exactly()):
         is_settled = trace.matches_on_average(lease.doubted_at) and trace.matches_now()
         doubt = "a fault cannot be ruled out yet" * (not is_settled)
+    lease.level_pu = lease.level_pu if doubt else None
     names = name_some(picture.grid.branches.ids[each] for each in testimony.unseen)
     return doubt and f"{doubt}, and there are no sound phasors at both ends of {names}"

@@ -62,6 +62,8 @@ class Lease(Struct):
     least_current_pu: float = 0.0  # since the block began
     measured_at: float = inf  # the instant from which phasors have shown the overload
     doubted_at: float = -inf  # when a block last ended in doubt
+    stepped_at: float = -inf
+    level_pu: complex | None = None  # the calm flow before an unexplained step
     came_with_outage: bool = False
 
     def is_settling(self, now: float) -> bool:

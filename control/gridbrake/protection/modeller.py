@@ -35,6 +35,9 @@ class Modeller:
             state, state.flow or solved, in_file, np.zeros(len(grid.branches))
         )
 
+    def rebind(self, grid: Grid) -> None:
+        self._power_flow.rebind(grid)
+
     def resume(
         self, point: OperatingPoint, baseline: Baseline, need_mw: Floats | None, rise: Floats
     ) -> None:

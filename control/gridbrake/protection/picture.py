@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from gridbrake.arrays import Complexes, Floats
+from gridbrake.grid.adjustments import Adjustments
 from gridbrake.grid.model import Grid
 from gridbrake.physics.heating import seconds_until
 from gridbrake.protection.expectation import Expectation
@@ -18,6 +19,7 @@ class Picture:
     """`phasors` and `topology` are the tracker's own, and hold only until its next event."""
 
     settings: ProtectionSettings
+    adjustments: Adjustments  # what states have changed in the model
     now: float  # the latest event time
     frame_time: float
     switched_at: float

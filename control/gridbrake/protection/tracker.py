@@ -7,6 +7,7 @@ import numpy as np
 
 from gridbrake.arrays import Floats
 from gridbrake.events import Pmu
+from gridbrake.grid.adjustments import Adjustments
 from gridbrake.grid.elements import Element
 from gridbrake.grid.model import Grid
 from gridbrake.grid.point import OperatingPoint
@@ -40,6 +41,7 @@ class Estimate:
     time: float
     injections: OperatingPoint
     open: Sequence[Element] | None
+    adjustments: Adjustments
 
 
 class Tracker:
@@ -56,6 +58,7 @@ class Tracker:
         self._now = self._frame_time = self._switched_at = self._disturbed_at = -np.inf
         self._is_estimated = False  # whether any state has come
         self._outages: tuple[str, ...] = ()
+        self._adjustments = Adjustments()
         self._bias_pu = np.zeros((2, len(grid.branches)), complex)
         self._heat = self._loading().clip(max=1.0) ** 2
         self.picture = self._drawn()
@@ -67,6 +70,20 @@ class Tracker:
         self._disturbed_at = switched_at if self._outages else -np.inf
         self._heat = np.where(np.isnan(heat), self._loading().clip(max=1.0) ** 2, heat)
         self.picture = self._drawn()
+
+    def adjust(self, adjustments: Adjustments) -> None:
+        """The model is solved with them at its next change."""
+        if adjustments is self._adjustments:
+            return
+        old, self._grid, self._adjustments = (
+            self._grid,
+            adjustments.applied(self._grid),
+            adjustments,
+        )
+        self.modeller.rebind(self._grid)
+        self._phasors.rate(self._grid)
+        if not np.array_equal(old.branches.mutual_pu, self._grid.branches.mutual_pu):
+            self._scales = Scales(self._grid)
 
     def take_frame(self, event: Pmu) -> Frame:
         frame = self._phasors.take(event.terminals, event.time)
@@ -87,12 +104,13 @@ class Tracker:
 
     def take_report(self, report: Switching | Estimate) -> None:
         time, is_first, old = report.time, self._now == -np.inf, self.modeller.expectation.point
-        if isinstance(report, Estimate):
-            self._revive(report.injections)
         if isinstance(report, Switching):
             self.topology.report(report.element, time, closed=report.closed)
-        elif report.open is not None:
-            self.topology.list_open(report.open, time)
+        else:
+            self.adjust(report.adjustments)
+            self._revive(report.injections)
+            if report.open is not None:
+                self.topology.list_open(report.open, time)
         self._advance(time)
         self.topology.weigh_reports(self._phasors, self._scales, self._now)
         new = self.topology.applied(report.injections if isinstance(report, Estimate) else old)
@@ -128,6 +146,7 @@ class Tracker:
         self._enclose()
         return Picture(
             self._settings,
+            self._adjustments,
             self._now,
             self._frame_time,
             self._switched_at,

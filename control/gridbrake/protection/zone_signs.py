@@ -147,7 +147,7 @@ class ZoneSigns:
         np.fmax(peaks, np.where(new, [active_pu, -active_pu], np.nan), out=peaks)
         # A sound machine answers a deep sag with Mvar.
         draws = intake.power_pu.imag > contents.load_pu.imag + intake.error_pu
-        draws &= ~zones.has_inner & (intake.vm_pu < picture.settings.voltage_floor_pu)
+        draws &= ~zones.has_inner & (intake.vm_pu < contents.vm_pu - 2 * _SAG)
         return new & steps, new & (draws | (active_pu > most_pu + allowed_pu))
 
     def _turn_to(self, block: int, filter_s: float) -> None:

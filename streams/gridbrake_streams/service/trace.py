@@ -31,7 +31,8 @@ class Trace(Struct, frozen=True, kw_only=True):
 
 def trace_of(result: PlanResult, grid: Grid, grid_id: str, settings: PlanSettings) -> Trace:
     request = result.request
-    events: list[Event] = [changes_from_file(grid, request.point, grid_id, request.time)]
+    state = changes_from_file(grid, request.point, grid_id, request.time)
+    events: list[Event] = [request.adjustments.written_into(state)]
     for kind, table in zip(KINDS, (grid.branches, grid.units, grid.loads), strict=True):
         closed = closed_flags(request.point, kind)
         events += [

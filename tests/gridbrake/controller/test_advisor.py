@@ -10,7 +10,7 @@ from gridbrake.controller import (
 from gridbrake.controller.advisor import run_assessment, run_prevention
 from gridbrake.outputs import Alert, Command, Margins
 from gridbrake.redispatch import planner as planning
-from gridbrake.redispatch import search
+from gridbrake.redispatch import sequential_lp
 from gridbrake.redispatch.planner import FROM_PLAYBOOK, Planner, never
 from gridbrake.security.analyst import Analyst
 from gridbrake.security.settings import SecuritySettings
@@ -110,7 +110,7 @@ def test_a_playbook_hit_costs_one_ac_check_and_a_miss_plans_afresh(monkeypatch, 
     bench, checks, check = Bench(), [], planning.check
     bench.commands(state(0))
     assert isinstance(bench.study()[0], Margins)
-    for module in (planning, search):
+    for module in (planning, sequential_lp):
         monkeypatch.setattr(module, "check", lambda *given: checks.append(1) or check(*given))
     (command,) = bench.commands(state(1, [(3, 650 + drift_mw)]), breaker(2))
     assert (FROM_PLAYBOOK in command.notes, len(checks) == 1) == (hit, hit)

@@ -1,6 +1,7 @@
 import re
 
 from gridbrake.controller import ControllerSettings
+from gridbrake.controller.incident_phases import TRANSITIONS
 from gridbrake.controller.messages import ALERTS
 from gridbrake.protection.leases import diagram
 from gridbrake.protection.settings import ProtectionSettings
@@ -11,7 +12,8 @@ MESSAGES = (ROOT / "docs/messages.md").read_text()
 
 
 def test_the_diagram_is_the_transition_table():
-    assert f"```mermaid\n{diagram()}\n```" in PROTECTION
+    for drawn in (diagram(), TRANSITIONS.diagram()):
+        assert f"```mermaid\n{drawn}\n```" in PROTECTION
 
 
 def test_every_alert_is_listed_with_its_severity():

@@ -31,8 +31,8 @@ def test_a_fault_that_comes_with_the_outage_is_never_blocked(line, position, ohm
 
 def test_a_fault_then_its_clearing():
     fault = frames(1, 1.1, faulted((), 13, 0.5, 0))
-    run = Run([*frames(0.9, 1, steady()), *fault, *frames(1.1, 1.2, steady(OUT)), breaker(1.1)])
-    assert min(each.time for each in run.blocks + run.commands) == 1.1
+    run = Run([*frames(0.9, 1, steady()), *fault, *frames(1.1, 1.3, steady(OUT)), breaker(1.1)])
+    assert min(each.time for each in run.blocks + run.commands) == 1.12
     assert run.blocked_at(1.12) == overloaded(steady(OUT))
     assert len(run.alerts("fault")) == len(run.commands) == 1
 
@@ -56,7 +56,9 @@ def test_the_block_and_the_command_wait_for_a_fault_to_go():
 def test_the_part_of_an_instant_that_shows_the_fault_may_come_last():
     v, i = steady(OUT)[NEXT]
     readings = steady(OUT) | {NEXT: (v, i + 0.5)}
-    parts = [pmu(k / 50, readings, only=[number]) for k in (51, 52, 53) for number in (WORST, NEXT)]
+    parts = [
+        pmu(k / 50, readings, only=[number]) for k in range(51, 64) for number in (WORST, NEXT)
+    ]
     run = Run([*frames(0.9, 1, steady(), only=[WORST, NEXT]), breaker(1.0), *parts])
     assert run.alerts("fault") and not run.blocks
 

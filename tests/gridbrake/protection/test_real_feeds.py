@@ -40,4 +40,4 @@ def test_after_a_fault_it_names_the_neighbours_that_it_cannot_see():
         "no sound phasors at both ends of branch:9" in a.message
         for a in run.alerts("block_withheld")
     )
-    assert 2.59 < run.blocks[0].time < 2.63
+    assert 1.6 < run.blocks[0].time < 2  # once a swing has had time to even out, and before zone 3

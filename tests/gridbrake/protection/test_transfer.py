@@ -81,7 +81,7 @@ def test_the_flow_must_agree_with_the_model(factor, blocks):
 
 @pytest.mark.parametrize(("swing_s", "percent"), [(0.1, 15), (10, 110)])
 def test_a_slow_rise_beyond_any_swing_releases(swing_s, percent):
-    rise = [pmu(1.2 + k / 50, scaled(1 + k / 100), only=[WORST]) for k in range(percent)]
+    rise = [pmu(1.2 + k / 50, scaled(1 + k / 400), only=[WORST]) for k in range(4 * percent)]
     protection = ProtectionSettings(swing_s=swing_s, unseen_wait_s=0.01)
     (release,) = Run([*transfer(1.2, only=[WORST]), *rise], protection=protection).releases
     assert "rose" in release.reason
@@ -141,7 +141,7 @@ def test_a_late_report_of_an_unmeasured_branch_still_counts():
     events = [*frames(0.9, 1, steady(), **seen), *frames(1, 4, steady(OUT), **seen)]
     run = Run([*events, breaker(1.0), *frames(4, 4.1, steady(OUT), **seen)])
     assert run.blocks[0].time == 4.0
-    assert len(run.commands) == 1
+    assert [each.outages for each in run.commands] == [(), ("branch:13",)]
 
 
 @pytest.mark.parametrize("reported_at", [1.0, 0.95])

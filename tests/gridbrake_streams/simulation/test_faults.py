@@ -54,7 +54,7 @@ def test_a_stuck_breaker_during_a_block_releases_it_and_zone_3_trips():
 def test_the_lines_own_protection_clears_an_earth_fault():
     operations, blocks = run(Faulting(1.5, Fault("line:18", 0.5, 40, phases=1)), 1.8)
     assert [(each.element, each.cause) for each in operations[1:]] == [("line:18", "fault")]
-    assert "unbalanced" in next(each.reason for each in blocks if not each.blocked)
+    assert "current on line:18" in next(each.reason for each in blocks if not each.blocked)
 
 
 @pytest.mark.parametrize("elements", [("line:17",), ("line:26",), ("line:7", "line:23")])
