@@ -116,6 +116,10 @@ class Trace:
         if not is_earlier.any():
             return False
         allowed_pu = settings.step_percent / 100 * abs(power_pu[-1])
+        calm_pu = self.calm_level_pu()
+        # A flow that has been calm has shown that it needs no allowance for noise.
+        if calm_pu is not None and abs(power_pu[-1] - calm_pu) > allowed_pu:
+            return True
         allowed_pu += 2 * self._picture.scales.noise_pu[self._row]
         for lag_s in (0.0, settings.filter_s / 2, settings.filter_s):
             if not len(held := np.flatnonzero(is_earlier & (times <= -lag_s))):

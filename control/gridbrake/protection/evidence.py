@@ -9,7 +9,7 @@ import numpy as np
 from gridbrake.arrays import Flags, Floats, Indices
 from gridbrake.protection.branch_signs import BranchSigns
 from gridbrake.protection.picture import Picture
-from gridbrake.protection.synchronism import slipping_islands
+from gridbrake.protection.synchronism import DeepSags, slipping_islands
 from gridbrake.protection.zone_signs import ZoneSigns
 
 MEMORY_S = 2.0  # a sign outlasts its channel by more than zone 3 takes
@@ -58,6 +58,7 @@ class Examiner:
         self._contents: object = None
         self._slipped_at = np.full(branches, -np.inf)
         self._last_slip_at = -np.inf
+        self._sags = DeepSags(branches)
         self._faulted_at = self._cleared_at = -np.inf
 
     def examine(self, picture: Picture, rows: list[int]) -> Evidence:
@@ -93,10 +94,14 @@ class Examiner:
 
     def _look_for_slips(self, picture: Picture, time: float) -> None:
         slipping, flow = slipping_islands(picture, time), picture.model.solved
-        if flow is None or not slipping.any():
+        overlong = self._sags.overlong(picture, time)
+        if flow is None or not (slipping.any() or len(overlong)):
             return
-        inside = slipping[flow.network.islands.place[picture.grid.branches.buses[0]]]
-        self._slipped_at[inside] = self._last_slip_at = time
+        if slipping.any():
+            self._last_slip_at = time
+        island = flow.network.islands.place[picture.grid.branches.buses[0]]
+        slipping[island[overlong]] = True
+        self._slipped_at[slipping[island]] = time
 
     def _faults(self, picture: Picture) -> tuple[tuple[int, ...], float]:
         signs, zones, now = self._branches, self._zones, picture.now

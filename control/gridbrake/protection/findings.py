@@ -48,7 +48,7 @@ def _obstacle(picture: Picture, evidence: Evidence, row: int, lease: Lease) -> F
     if testimony.sign:
         return Finding.FAULT, f"sign of a fault: {testimony.sign}"
     if testimony.is_slipping:
-        return Finding.OUT_OF_STEP, "machines are losing synchronism"
+        return Finding.OUT_OF_STEP, "machines may be losing synchronism"
     if lack := _blindness(picture, testimony, row):
         is_idle = picture.loading[row] <= 1 and lease.phase is not Phase.BLOCKED
         return (Finding.RELIEVED, "the overload is gone") if is_idle else (Finding.BLIND, lack)

@@ -15,6 +15,7 @@ _MOST_VM_PU = 2.5
 _MOST_CURRENT_MVA = 1e6
 _JITTER_GAIN, _NOISY = 0.1, 0.2
 _FAR_END_CHANGE = 0.05
+_ALONE_FRAMES = 15  # more than two filters can differ by
 
 
 @dataclass(frozen=True)
@@ -49,6 +50,7 @@ class Phasors:
         self.loading = np.zeros(shape)
         self.frozen, self.reversed = np.zeros((2, *shape), bool)
         self._trend, self._jitter = np.zeros((2, *shape))
+        self._streak = np.zeros(shape, np.intp)  # frames in a row that changed (+) or did not (-)
         self.history = History(count)
 
     def take(self, terminals: Sequence[Terminal], stamp: float) -> Frame:
@@ -110,7 +112,10 @@ class Phasors:
     def _find_frozen(self, at: Indices, voltage: Complexes, current: Complexes) -> Flags:
         """A channel that repeats itself exactly, though it was noisy or its far end has moved."""
         old = self.current_pu.take(at)
-        same = (current == old) & (voltage == self.voltage_pu.take(at)) & (current != 0)
+        repeats = (current == old) & (voltage == self.voltage_pu.take(at))
+        same, streak = repeats & (current != 0), self._streak.take(at)
+        streak = np.where(repeats, np.minimum(streak, 0) - 1, np.maximum(streak, 0) + 1)
+        self._streak.put(at, streak)
         change, jitter = np.abs(current) - np.abs(old), self._jitter.take(at)
         turned = change * self._trend.take(at) < 0
         self._jitter.put(at, jitter + _JITTER_GAIN * ~same * (turned - jitter))
@@ -118,7 +123,8 @@ class Phasors:
         if same.any():
             moved = np.zeros(self.time.shape, bool)
             moved.put(at, np.abs(change) > _FAR_END_CHANGE * np.abs(old))
-            same &= self.frozen.take(at) | (jitter > _NOISY) | moved[::-1].take(at)
+            is_alone = np.minimum(-streak, self._streak[::-1].take(at)) >= _ALONE_FRAMES
+            same &= self.frozen.take(at) | (jitter > _NOISY) | moved[::-1].take(at) | is_alone
         self.frozen.put(at, same)
         return np.asarray(same)
 

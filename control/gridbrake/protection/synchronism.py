@@ -10,6 +10,27 @@ _ACROSS_RAD = np.radians(80)
 _ABSORBED = 0.6  # of a machine's capacity: beyond any underexcited running
 _SAG_PU = 0.05
 _LEAST_VM_PU = 0.45  # below this an angle says little, since a fault turns it
+_CRITICAL_S = 0.45  # few machines ride through a close fault for longer
+_FAULT_AT_MOST_S = 3.0  # what lasts longer is a channel's defect
+_GAP_S = 0.15
+
+
+class DeepSags:
+    """A fault that outlasts any critical clearing time slips machines that no PMU may see."""
+
+    def __init__(self, branches: int) -> None:
+        self._since, self._seen_at = np.full((2, branches), -np.inf)
+
+    def overlong(self, picture: Picture, instant: float) -> Indices:
+        """The branches that have fed such a fault up to this instant."""
+        rows = picture.phasors.history.rows
+        voltage, current = picture.phasors.history.at(instant, rows)
+        feeds = np.abs(current) > picture.scales.noise_pu[rows]
+        rows = rows[(feeds & (np.abs(voltage) < _LEAST_VM_PU)).any(axis=0)]
+        self._since[rows[self._seen_at[rows] < instant - _GAP_S]] = instant
+        self._seen_at[rows] = np.maximum(self._seen_at[rows], instant)
+        lasted_s = instant - self._since[rows]
+        return rows[(lasted_s > _CRITICAL_S) & (lasted_s < _FAULT_AT_MOST_S)]
 
 
 def slipping_islands(picture: Picture, instant: float) -> Flags:

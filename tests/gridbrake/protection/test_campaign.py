@@ -13,7 +13,7 @@ QUIET_S = 15.0
 
 @pytest.mark.parametrize(
     ("kind", "grids", "cases"),
-    [("fault", GRIDS, 24), ("transfer", GRIDS, 10), ("slip", GRIDS, 4), ("quiet", GRIDS[:1], 2)],
+    [("fault", GRIDS, 24), ("transfer", GRIDS, 20), ("slip", GRIDS, 4), ("quiet", GRIDS[:1], 2)],
     ids=["faults", "transfers", "slips", "quiet"],
 )
 def test_a_slice_of_the_campaign(kind, grids, cases):

@@ -111,6 +111,13 @@ def test_a_resistive_fault_that_a_filter_spreads_ends_the_block_for_good(only):
     assert not any(LINE in run.blocked_at(time) for time in np.arange(3.15, 6, 0.02))
 
 
+def test_a_channel_that_freezes_in_a_smooth_swing_is_found():
+    ramp = filtered((steady(), (1.0, steady(OUT, ((3, 320.0),)))), 20.0, 0.5, 1.5, only=[WORST])
+    for event in ramp[11:]:
+        event["terminals"][0] = ramp[10]["terminals"][0]
+    assert [each.elements for each in Run(ramp).alerts("channel_frozen")] == [(LINE,)]
+
+
 def test_proof_needs_no_agreement_with_the_model():
     swung = steady(OUT, ((3, 900.0), (1, 0.0)))
     run = Run(arriving((0, filtered((*TRIP, (1.6, swung)), 0.2, 0, 3)), (0, [breaker(1.01)])))
@@ -164,6 +171,21 @@ def test_nothing_is_blocked_through_a_loss_of_synchronism(turned_deg, is_blocked
     assert run.blocked_at(1.48) == HELD
     assert all(bool(run.blocked_at(time)) == is_blocked for time in (1.5, 2, 2.9))
     assert len(run.alerts("out_of_step")) == (not is_blocked)
+
+
+@pytest.mark.parametrize(("fault_s", "is_blocked"), [(0.3, True), (0.6, False)])
+def test_a_close_fault_that_lasts_puts_synchronism_in_doubt(fault_s, is_blocked):
+    readings = steady(OUT)
+    sagged = {k: (v * 0.2, i) for k, (v, i) in readings.items() if k in (45, 46)}
+    story = [
+        *frames(1.02, 1.5, readings),
+        *frames(1.5, 1.5 + fault_s, readings | sagged),
+        *frames(1.5 + fault_s, 6, readings),
+    ]
+    run = Run([breaker(1.0), *story])
+    assert bool(run.blocked_at(3.5)) == is_blocked
+    assert run.blocked_at(5.9) == HELD
+    assert not run.alerts("out_of_step")
 
 
 def test_an_incidents_alerts_share_an_id_and_a_swing_repeats_none():
