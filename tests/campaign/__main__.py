@@ -22,7 +22,7 @@ def arguments():
     for name, default in (("faults", 5000), ("transfers", 1000), ("slips", 300)):
         parser.add_argument(f"--{name}", type=int, default=default, help="cases in all; 0 skips")
     parser.add_argument("--quiet-s", type=float, default=3600, help="at each of two coverages")
-    parser.add_argument("--seed", type=int, default=0, help="gives other outages and other cases")
+    parser.add_argument("--seed", type=int, default=2, help="0 and 1 were used for tuning")
     parser.add_argument("--workers", type=int, default=os.cpu_count())
     parser.add_argument("--plot", metavar="FILE")
     parser.add_argument("--show", nargs=3, metavar=("GRID", "KIND", "SEED"), help="replay one case")
