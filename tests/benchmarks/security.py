@@ -79,9 +79,8 @@ def playbook():
             for outage in outages * (60 // len(outages)):
                 earlier = planner.solve(_drifted(grid.point, drift, random))
                 point = outage.applied(earlier.point)
-                start_pu = planner.solve(point).voltage_pu  # as the controller hands them over
                 plans = [
-                    _timed(planner, point, earlier, start_pu, ready)
+                    _timed(planner, point, earlier, ready)
                     for ready in (book[point.topology], ())
                 ]
                 if plans[1][0].status != "secure":
@@ -100,10 +99,10 @@ def _drifted(point, drift, random):
     return replace(point, unit_mw=point.unit_mw * total, **loads)
 
 
-def _timed(planner, point, earlier, start_pu, ready):
+def _timed(planner, point, earlier, ready):
     planner.reset()
     began = time.perf_counter()
-    plan = planner.plan(point, earlier=earlier, ready=ready, start_pu=start_pu)
+    plan = planner.plan(point, earlier=earlier, ready=ready)
     return plan, 1e3 * (time.perf_counter() - began)
 
 

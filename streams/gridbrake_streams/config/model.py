@@ -39,6 +39,7 @@ class KafkaSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tru
     partitions: Count = 16
     replicas: Count = 1
     session_timeout_s: Seconds = 6.0
+    request_timeout_s: Annotated[float, Meta(ge=0.2, le=60)] = 1.0  # for events, blocks, commands
     tls: bool = False
     ca_file: Path | None = None
     cert_file: Path | None = None
