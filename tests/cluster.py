@@ -21,6 +21,7 @@ from tests.phasors import pmu, steady
 from tests.support import case_path
 
 Seen = namedtuple("Seen", "at channel headers message")
+WORST = "branch:23"  # overloaded by the loss of branch 13
 CHANNELS = (
     "blocks",
     "commands",
@@ -30,6 +31,7 @@ CHANNELS = (
     "checkpoints",
     "margins",
     "schedules",
+    "advisory-blocks",
     "advisory-commands",
 )
 
@@ -41,6 +43,12 @@ def wait_for(condition, timeout_s=45):
         assert time.monotonic() < deadline, "the condition never came true"
         time.sleep(0.05)
     return value
+
+
+def never_lapsed(leases):
+    """By the subscriber's clock, each lease arrived before all the earlier ones had run out."""
+    untils = [lease.message["until"] for lease in leases]
+    return all(lease.at < max(untils[:at]) for at, lease in enumerate(leases) if at)
 
 
 class Serve:
@@ -71,9 +79,15 @@ class Serve:
     def metric(self, name, label=""):
         """The sum over the series that have this text among their labels."""
         found = re.findall(
-            rf"^gridbrake_{name}{{.*{label}.*}} (\S+)$", self.get("/metrics")[1], re.M
+            rf"^gridbrake_{name}(?={{| ).*{label}.* (\S+)$", self.get("/metrics")[1], re.M
         )
         return sum(map(float, found))
+
+    def solver_pids(self):
+        listed = subprocess.check_output(
+            ["ps", "-ww", "-o", "pid=,args=", "--ppid", str(self.process.pid)], text=True
+        )
+        return [int(line.split()[0]) for line in listed.splitlines() if "spawn_main" in line]
 
     def grids(self):
         return set(self.logs("assigned")[-1]["grids"]) if self.logs("assigned") else set()
@@ -98,7 +112,9 @@ class Serve:
 class Cluster:
     """A context manager. Each has topics of its own. `settings` is TOML for the top of the file."""
 
-    def __init__(self, broker, folder, grids=("g",), model=None, settings="", lease_s=2.0):
+    def __init__(
+        self, broker, folder, grids=("g",), model=None, settings="", lease_s=2.0, partitions=8
+    ):
         # A long lease, so that a busy test machine cannot be what makes one lapse.
         self._folder, self.grid_ids, self._processes = folder, grids, []
         tables = "".join(
@@ -109,13 +125,13 @@ class Cluster:
             f"{settings}\n[http]\nport = 0\n[controller]\nmode = 'armed'\n"
             f"[controller.protection]\nlease_s = {lease_s}\n"
             f"[kafka]\nservers = ['{broker.servers}']\nsession_timeout_s = 2\n"
-            f"topic_prefix = 't{uuid.uuid4().hex[:8]}'\npartitions = 8\n{tables}"
+            f"topic_prefix = 't{uuid.uuid4().hex[:8]}'\npartitions = {partitions}\n{tables}"
         )
         self.kafka = load_config(self.config()).kafka
         self.seen, self.obeyed = [], []
         self.subscribers = {grid: Subscriber(grid) for grid in grids}
         self.open = dict.fromkeys(grids, ())  # the branch numbers that each feed shows open
-        self.feeding = False
+        self.feeding, self.skew_s = False, 0.0
         self._stop = threading.Event()
 
     def __enter__(self):
@@ -135,13 +151,19 @@ class Cluster:
         self._producer.close(timeout=2)
         self._consumer.close()
 
+    def reconnect(self):
+        """An idempotent producer cannot go on writing to a topic that was made anew."""
+        old, self._producer = self._producer, producer(self.kafka)
+        old.close(timeout=2)
+
     def config(self, instance="a"):
         path = self._folder / f"{instance}.toml"
         path.write_text(f"instance = '{instance}'\n{self._toml}")
         return path
 
-    def serve(self, instance="a"):
-        serve = Serve(self.config(instance), self._folder / f"serve-{len(self._processes)}.log")
+    def serve(self, instance="a", config=None):
+        config = config or self.config(instance)
+        serve = Serve(config, self._folder / f"serve-{len(self._processes)}.log")
         self._processes.append(serve)
         return serve
 
@@ -169,6 +191,15 @@ class Cluster:
             and fields.items() <= each.message.items()
         ]
 
+    def leases(self):
+        blocks = [each for each in self.seen if each.channel == "blocks"]
+        return [b for b in blocks if b.message["element"] == WORST and b.message["blocked"]]
+
+    def start_incident(self, grid="g"):
+        self.feeding = True
+        self.switch(13, grid)
+        wait_for(lambda: self.is_blocked(WORST, grid) and self.commands_obeyed(grid))
+
     def commands_obeyed(self, grid="g"):
         return [each for each in self.obeyed if isinstance(each, Command) and each.grid == grid]
 
@@ -178,7 +209,8 @@ class Cluster:
     def _feed(self):
         while not self._stop.wait(0.04):
             for grid in self.grid_ids if self.feeding else ():
-                self.send(pmu(time.time(), steady(self.open[grid]), only=(9, 13, 19, 23, 35)), grid)
+                readings = steady(self.open[grid])
+                self.send(pmu(time.time() + self.skew_s, readings, only=(9, 13, 19, 23, 35)), grid)
 
     def _listen(self):
         while not self._stop.is_set():

@@ -80,8 +80,7 @@ def playbook():
                 earlier = planner.solve(_drifted(grid.point, drift, random))
                 point = outage.applied(earlier.point)
                 plans = [
-                    _timed(planner, point, earlier, ready)
-                    for ready in (book[point.topology], ())
+                    _timed(planner, point, earlier, ready) for ready in (book[point.topology], ())
                 ]
                 if plans[1][0].status != "secure":
                     hits_ms += [plans[0][1]] * (FROM_PLAYBOOK in plans[0][0].notes)

@@ -17,7 +17,7 @@ from gridbrake.controller.messages import MessageWriter
 from gridbrake.controller.settings import ControllerSettings
 from gridbrake.events import Breaker, Event, Pmu, State
 from gridbrake.grid.model import Grid
-from gridbrake.outputs import Command
+from gridbrake.outputs import Alert, Command
 from gridbrake.protection.evidence import Evidence, Examiner
 from gridbrake.protection.guard import Guard
 from gridbrake.protection.picture import Picture
@@ -52,7 +52,9 @@ class Controller:
         self.advisor = Advisor(
             lambda: self.picture, self._dispatcher, self._messages, settings.command_lifetime_s
         )
+        self._command: Command | None = None  # that units are on their way to
         self._behind = False  # the picture is of the past
+        self._answered_at = -np.inf  # a switching that was told of before a checkpoint
         self._quiet = False  # no event since `flush`
 
     @property
@@ -102,7 +104,43 @@ class Controller:
         """For a new controller. Returns the elements that the model no longer has."""
         self._behind = True
         parts = (self._guard, self._dispatcher, self._messages, self._admission)
-        return restore(checkpoint, self._tracker, *parts)
+        missing = restore(checkpoint, self._tracker, *parts)
+        self._answered_at = self.picture.reported_at
+        return missing
+
+    def succeed(self, old: "Controller", *, is_wired_alike: bool) -> list[Effect]:
+        """For a new controller: carry on from `old`, with its leases if the wiring is the same."""
+        if (checkpoint := old.checkpoint()) is None:
+            return []
+        self.restore(checkpoint)
+        if is_wired_alike:
+            self._tracker.inherit(old._tracker)
+            self._examiner, self._evidence, self._guard = old._examiner, old._evidence, old._guard
+            self._expect(old._command)
+        if self.settings.mode == old.settings.mode:
+            return []
+        if self.settings.mode == "armed":
+            self._dispatcher.ask_again()
+        now, ids, reason = old.picture.now, old.grid.branches.ids, "the mode has changed"
+        return [
+            old._messages.block(ids[row], now, now, reason, blocked=False, withdrawn=True)
+            for row in old._guard.blocked
+        ]
+
+    def fall_behind(self) -> None:
+        """Events may be waiting: send no command before the next one, or before `resume`."""
+        self._behind = self.time is not None
+
+    def lose(self, command: Command) -> None:
+        """It was not delivered. It is planned afresh, since the grid may have moved on."""
+        orders, attempt = self._dispatcher.orders, self._dispatcher.attempt
+        if orders.last_command == command.id:
+            orders.last_command = command.supersedes
+            if attempt is not None and attempt.id == command.id:
+                self._dispatcher.ask_again()
+
+    def notice(self, code: str, time: float, message: str, instance: str) -> Alert:
+        return self._messages.notice(code, time, message, instance)
 
     def handle_result(self, result: PlanResult) -> list[Effect]:
         self._dispatcher.take_result(result)
@@ -159,6 +197,8 @@ class Controller:
     def _consider(self, time: float) -> list[Effect]:
         self._quiet = self._behind = False
         picture = self.picture
+        is_new = picture.reported_at > self._answered_at
+        self._messages.set_cause(picture.reported_at if is_new else None)
         self._evidence = evidence = self._examiner.examine(picture, self._guard.concerns(picture))
         decisions = self._guard.review(picture, evidence)
         # Blocks go first: they are the most urgent. A release never predates what it releases.
@@ -193,8 +233,13 @@ class Controller:
             return []
         effects, stood_down = self._dispatcher.step(picture, self._guard.overloaded_at)
         if stood_down:
-            self._tracker.expect((), is_obeyed=False)
+            self._expect(None)
         for effect in effects:
             if isinstance(effect, Command):
-                self._tracker.expect(effect.actions, is_obeyed=effect.mode == "armed")
+                self._expect(effect)
         return effects
+
+    def _expect(self, command: Command | None) -> None:
+        self._command = command
+        is_obeyed = command is not None and command.mode == "armed"
+        self._tracker.expect(command.actions if command else (), is_obeyed=is_obeyed)

@@ -58,6 +58,11 @@ class Dispatcher:
         self.topology, self.attempt, self._is_current = topology, attempt, attempt is None
         self.phase = Phase.CALM if attempt is None else Phase.FOLLOWING
 
+    def ask_again(self) -> None:
+        """The last command has reached no actuator, so its cause is still to be answered."""
+        if self.attempt is not None and self.phase is Phase.FOLLOWING:
+            self.state_time, self.attempt, self.phase = self.attempt.time, None, Phase.CALM
+
     def take_state(self, state: State) -> None:
         self.state_time = state.time
         if self.attempt is None or state.time <= self.attempt.asked_at:
@@ -171,7 +176,8 @@ class Dispatcher:
     def _ask(self, now: Situation, time: float) -> PlanRequest:
         model, settings = now.picture.model, self._settings
         horizon_s = max(min(now.seconds_left.values(), default=inf), settings.least_horizon_s)
-        cause = ("command", self.topology, float(time), sorted(self.frozen))
+        cause_time = now.picture.reported_at if time == now.picture.switched_at else time
+        cause = ("command", self.topology, float(cause_time), sorted(self.frozen))
         self.attempt = Attempt(self._messages.identify(*cause), time, now.picture.now)
         return PlanRequest(
             self.attempt.id,

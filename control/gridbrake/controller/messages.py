@@ -34,8 +34,15 @@ ALERTS: dict[str, Severity] = {
     "overload_persists": "critical",
     "n1_insecure": "warning",
     "n1_secure": "info",
+    "protection_off": "critical",
+    "protection_on": "info",
+    "settings_reloaded": "info",
+    "settings_refused": "warning",
+    "model_changed": "warning",
+    "events_lost": "critical",
 }
 _ROUTINE = ("channel_", "no_base_voltage", "n1_")  # of the feed and of studies: no incident
+_OF_A_SWITCHING = ("outage", "overload", "interface_overload", "voltage", "imbalance", "collapse")
 
 
 class MessageWriter:
@@ -44,6 +51,24 @@ class MessageWriter:
         self.mode: Mode = mode
         self.incident: str | None = None  # the id of its first alert
         self.standing: dict[str, set[str]] = {code: set() for code in ALERTS}
+        self.cause_time: float | None = None  # of the last switching, as every instance knows it
+        self._told: set[tuple[str, tuple[str, ...]]] = set()
+
+    def set_cause(self, time: float | None) -> None:
+        if time != self.cause_time:
+            self.cause_time, self._told = time, set()
+
+    def notice(self, code: str, time: float, message: str, instance: str) -> Alert:
+        """An alert about one instance of the service, and not about the grid."""
+        return Alert(
+            grid=self.grid_id,
+            id=self.identify("notice", code, float(time), instance),
+            mode=self.mode,
+            time=time,
+            severity=ALERTS[code],
+            code=code,
+            message=f"instance {instance}: {message}",
+        )
 
     def identify(self, *cause: object) -> str:
         return blake2b(repr((self.grid_id, *cause)).encode(), digest_size=12).hexdigest()
@@ -87,7 +112,12 @@ class MessageWriter:
 
     def alert(self, code: str, time: float, message: str, elements: Iterable[str] = ()) -> Alert:
         named = tuple(elements)
-        name = self.identify("alert", code, float(time), named)
+        cause_time = time
+        # An instance that starts late learns of it later, and must give the same id.
+        if code in _OF_A_SWITCHING and self.cause_time and (code, named) not in self._told:
+            self._told.add((code, named))
+            cause_time = self.cause_time
+        name = self.identify("alert", code, float(cause_time), named)
         is_routine = code.startswith(_ROUTINE)
         self.incident = self.incident or (None if is_routine else name)
         return Alert(

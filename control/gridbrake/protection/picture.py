@@ -23,6 +23,7 @@ class Picture:
     now: float  # the latest event time
     frame_time: float
     switched_at: float
+    reported_at: float  # the same by its breaker's report, which needs no frame to be known
     disturbed_at: float  # the last outage, or a reclosing that followed it
     outages: tuple[str, ...]  # closed in the file, or since, and now open
     loading: Floats  # measured where fresh, else the model's

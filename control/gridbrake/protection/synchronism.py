@@ -30,7 +30,7 @@ class DeepSags:
         self._since[rows[self._seen_at[rows] < instant - _GAP_S]] = instant
         self._seen_at[rows] = np.maximum(self._seen_at[rows], instant)
         lasted_s = instant - self._since[rows]
-        return rows[(lasted_s > _CRITICAL_S) & (lasted_s < _FAULT_AT_MOST_S)]
+        return np.asarray(rows[(lasted_s > _CRITICAL_S) & (lasted_s < _FAULT_AT_MOST_S)])
 
 
 def slipping_islands(picture: Picture, instant: float) -> Flags:

@@ -56,6 +56,7 @@ class Tracker:
         self._zones: Zones | None = None
         self._contents: Contents | None = None
         self._now = self._frame_time = self._switched_at = self._disturbed_at = -np.inf
+        self._reported_at = -np.inf
         self._is_estimated = False  # whether any state has come
         self._outages: tuple[str, ...] = ()
         self._adjustments = Adjustments()
@@ -67,8 +68,16 @@ class Tracker:
         """Once `modeller` and `topology` are restored. Where `heat` is NaN, it had settled."""
         self._now, self._switched_at, self._is_estimated = time, switched_at, is_estimated
         self._outages = self._open(self.modeller.expectation.point)
+        self._date_switching()
         self._disturbed_at = switched_at if self._outages else -np.inf
         self._heat = np.where(np.isnan(heat), self._loading().clip(max=1.0) ** 2, heat)
+        self.picture = self._drawn()
+
+    def inherit(self, old: "Tracker") -> None:
+        """Take over what phasors have shown, from a tracker of a grid that is wired alike."""
+        self._phasors, self._branches, self._bias_pu = old._phasors, old._branches, old._bias_pu
+        self._frame_time, self._disturbed_at = old._frame_time, old._disturbed_at
+        self._phasors.rate(self._grid)
         self.picture = self._drawn()
 
     def adjust(self, adjustments: Adjustments) -> None:
@@ -131,6 +140,7 @@ class Tracker:
             self._is_estimated = True
         if changed:
             self._switch(new, time)
+        self._date_switching()
         self.picture = self._drawn()
 
     def expect(self, actions: tuple[Action, ...], *, is_obeyed: bool) -> None:
@@ -150,6 +160,7 @@ class Tracker:
             self._now,
             self._frame_time,
             self._switched_at,
+            self._reported_at,
             self._disturbed_at,
             self._outages,
             self._loading(),
@@ -234,8 +245,15 @@ class Tracker:
             self._bias_pu = calm_bias_pu(self._phasors.history, flow, time)
         self.modeller.switch(point)
         self._switched_at, self._outages = time, self._open(point)
+        self._date_switching()
         if set(self._outages) - set(outages) or (outages and was_swinging):
             self._disturbed_at = time
+
+    def _date_switching(self) -> None:
+        times = np.concatenate([self.topology.reports[kind].breaker_time for kind in KINDS])
+        earliest, latest = (self._switched_at + s * self._settings.filter_s for s in (-1, 1))
+        near = times[(times > earliest) & (times < latest)]
+        self._reported_at = float(near.max()) if len(near) else self._switched_at
 
     def _open(self, point: OperatingPoint) -> tuple[str, ...]:
         tables = (self._grid.branches, self._grid.units, self._grid.loads)

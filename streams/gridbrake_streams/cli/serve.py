@@ -22,8 +22,13 @@ def run(args: argparse.Namespace) -> int:
     import gc
     import signal
 
+    hung_up: list[object] = []
+    if hasattr(signal, "SIGHUP"):  # before the slow imports, or an early one would kill
+        signal.signal(signal.SIGHUP, lambda *_: hung_up.append(True))
+
     from gridbrake_streams.config.load import load_config
     from gridbrake_streams.kafka.health import Health
+    from gridbrake_streams.kafka.reloading import load_grids
     from gridbrake_streams.kafka.topics import TOPICS, create_topics
     from gridbrake_streams.kafka.worker import Worker
     from gridbrake_streams.logs import log_as_json
@@ -42,15 +47,18 @@ def run(args: argparse.Namespace) -> int:
         loop = asyncio.get_running_loop()
         for number in (signal.SIGTERM, signal.SIGINT):
             signal.signal(number, lambda *_: loop.call_soon_threadsafe(stop.set))
+        hang_up = asyncio.Event()
+        if hasattr(signal, "SIGHUP"):
+            signal.signal(signal.SIGHUP, lambda *_: loop.call_soon_threadsafe(hang_up.set))
+        if hung_up:
+            hang_up.set()
         gc.freeze()  # or each full collection would walk the models and stall the stream
-        await worker.run(stop)
+        await worker.run(stop, hang_up, args.config)
 
     host, port = config.http.host, config.http.port
     with serving(metrics, host, port, live=health.live, ready=health.ready) as address:
         log.info("starting", extra={"http": address, "mode": config.controller.mode})
-        grids = {grid_id: grid.load() for grid_id, grid in config.grids.items()}
-        for grid in grids.values():
-            grid.require_ratings()
+        grids = load_grids(config)
         create_topics(config.kafka, [name for name in TOPICS if name != "schedules"])
         sys.setswitchinterval(_SWITCH_INTERVAL_S)
         try:

@@ -12,6 +12,8 @@ class Health:
     def __init__(self, stall_s: float) -> None:
         self._stall_s = stall_s
         self.waiting: str | None = "starting"  # why the worker is not ready
+        self.unprotected: str | None = None
+        self.has_contact = True
         self._beat_at: float | None = None
         self._contact_at = -_CONTACT_S
         self._stuck: dict[str, tuple[object, float]] = {}
@@ -21,11 +23,12 @@ class Health:
 
     def lost_contact(self) -> None:
         """A restart would not bring the broker back, so no stall is counted meanwhile."""
-        self._stuck = {}
+        self._stuck, self.has_contact = {}, False
 
     def observe(self, unfinished: Mapping[str, object]) -> None:
         """What has work waiting, each with a value that changes when it makes progress."""
         now = self._contact_at = monotonic()
+        self.has_contact = True
         self._stuck = {
             name: self._stuck[name] if self._stuck.get(name, (None,))[0] == mark else (mark, now)
             for name, mark in unfinished.items()
@@ -40,4 +43,5 @@ class Health:
 
     def ready(self) -> str | None:
         unheard = monotonic() - self._contact_at > _CONTACT_S
-        return self.waiting or ("the broker does not answer" if unheard else self.live())
+        problem = self.waiting or self.unprotected
+        return problem or ("the broker does not answer" if unheard else self.live())

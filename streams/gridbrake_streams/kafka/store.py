@@ -10,6 +10,7 @@ from aiokafka import AIOKafkaConsumer, TopicPartition
 from gridbrake.controller import Checkpoint
 from gridbrake.errors import InputError
 from gridbrake_streams.config.model import Config
+from gridbrake_streams.kafka.positions import Mark
 from gridbrake_streams.kafka.security import connection
 from gridbrake_streams.service.channels import CHECKPOINTS, EVENTS
 
@@ -21,6 +22,9 @@ class Stored(msgspec.Struct, frozen=True, kw_only=True):
     format: Literal[1, 2]
     next_offset: int  # in the grid's partition of the events topic
     controller: Checkpoint | None  # None before the grid's first event
+    last_read: Mark | None = None  # these are new in format 2
+    wiring: str | None = None  # the digest of the model that it was made on
+    buses: dict[str, list[str]] = {}  # where that model had each element that has switched
 
 
 class _Version(msgspec.Struct):
@@ -53,7 +57,8 @@ class Store:
             enable_auto_commit=False,
             auto_offset_reset="earliest",
             fetch_max_wait_ms=20,
-            request_timeout_ms=5000,
+            isolation_level="read_committed",
+            request_timeout_ms=round(1000 * config.kafka.request_timeout_s),
         )
 
     async def start(self) -> None:
@@ -72,9 +77,15 @@ class Store:
 
     async def events_since(self, partitions: Iterable[int], time: float) -> dict[int, int]:
         """The first offset from then on, for each partition that has one."""
-        times_ms = dict.fromkeys(self._of_events(partitions), max(int(time * 1000), 0))
+        times_ms = dict.fromkeys(self._of_events(partitions), max(round(time * 1000), 0))
         found = await self._consumer.offsets_for_times(times_ms)
         return {place.partition: at.offset for place, at in found.items() if at is not None}
+
+    async def replaced_from(self, partition: int, mark: Mark, end: int) -> int | None:
+        """Where to read again, if the log no longer has the marked event in its place."""
+        later = await self.events_since([partition], mark.appended + 0.001)
+        first_unread = min(later.get(partition, end), end)
+        return first_unread if first_unread <= mark.offset else None
 
     async def latest(self, partition: int, grid_ids: Collection[str]) -> dict[str, Stored]:
         """Read backwards, since the newest are at the end and compaction may lag."""

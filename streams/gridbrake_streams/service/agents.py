@@ -4,15 +4,16 @@ import asyncio
 import logging
 import time
 from collections.abc import Mapping
+from functools import partial
 
 import faust
 import msgspec
-from faust.types import Message, StreamT
+from faust.types import ChannelT, Message, StreamT
 
 from gridbrake.controller import Rejection, decode_event
 from gridbrake.grid.model import Grid
 from gridbrake_streams.clock import Clock, Stamp
-from gridbrake_streams.service.channels import EVENTS, Channels
+from gridbrake_streams.service.channels import Outlet
 from gridbrake_streams.service.grid_runner import GridRunner
 from gridbrake_streams.service.hosts import Host
 from gridbrake_streams.service.log_position import LogPosition
@@ -58,7 +59,8 @@ class Service:
     def __init__(
         self,
         app: faust.App,
-        channels: Channels,
+        events: ChannelT[bytes],
+        outlet: Outlet,
         grids: Mapping[str, Grid],
         settings: ServiceSettings,
         *,
@@ -69,16 +71,25 @@ class Service:
         clock: Clock = time.time,
     ) -> None:
         self.handled = 0  # events, whatever came of them
-        self.publisher = Publisher(channels, metrics, settings.instance)
+        self.publisher = Publisher(outlet, metrics, settings.instance)
         self.runners = {
-            grid_id: GridRunner(grid_id, grid, settings, self.publisher, metrics, host, background)
+            grid_id: GridRunner(
+                grid_id,
+                grid,
+                settings,
+                self.publisher,
+                metrics,
+                host,
+                background,
+                partial(source.is_behind, grid_id),
+            )
             for grid_id, grid in grids.items()
         }
         self._metrics, self._clock, self._source = metrics, clock, source
-        self._backlog_s = settings.backlog_s
+        self.backlog_s = settings.backlog_s
         self._hosts = (host, background)
         self._stopping = False
-        app.agent(channels[EVENTS], name="control")(self._control)
+        app.agent(events, name="control")(self._control)
 
     async def start(self) -> None:
         for runner in self.runners.values():
@@ -141,15 +152,16 @@ class Service:
 
     def _sheds(self, raw: bytes, position: LogPosition, now: float) -> bool:
         """Only a frame that has waited in the log, and has newer events behind it, is dropped."""
-        if not position.behind or now - position.appended < self._backlog_s:
+        if not position.behind or now - position.appended < self.backlog_s:
             return False
         try:
             heading = msgspec.json.decode(raw, type=_Heading)
         except (msgspec.MsgspecError, ValueError, RecursionError):
             return False
-        is_old_frame = heading.type == "pmu" and now - heading.time >= self._backlog_s
+        is_old_frame = heading.type == "pmu" and now - heading.time >= self.backlog_s
         if sheds := is_old_frame and heading.grid in self.runners:
             self._metrics.shed_frames.labels(heading.grid).inc()
+            self.runners[heading.grid].fall_behind()
         return sheds
 
     async def _tend(self) -> None:

@@ -1,6 +1,7 @@
 """Where messages go. A Faust topic is a channel, so the agents cannot tell the two apart."""
 
 from collections.abc import Callable, Mapping
+from typing import NamedTuple
 
 from faust.types import ChannelT
 
@@ -15,9 +16,30 @@ OUTPUTS = ("blocks", "commands", "advisory-blocks", "advisory-commands", "alerts
 Channels = Mapping[str, ChannelT[bytes]]
 
 
+class Letter(NamedTuple):
+    channel: str
+    grid_id: str
+    raw: bytes
+    headers: list[tuple[str, bytes]]
+    retry_s: float  # for how long it is worth sending again
+    on_lost: Callable[[], None] | None = None
+
+
 def open_channels(open_channel: Callable[[str], ChannelT[bytes]]) -> Channels:
     """Open each channel by its name. All of them carry raw bytes."""
     return {name: open_channel(name) for name in (EVENTS, REJECTED, TRACES, *OUTPUTS)}
+
+
+class Outlet:
+    """Where outputs leave. This one has no broker, so nothing is ever lost."""
+
+    def __init__(self, channels: Channels) -> None:
+        self._channels = channels
+
+    async def send(self, letter: Letter) -> None:
+        await self._channels[letter.channel].send(
+            key=letter.grid_id.encode(), value=letter.raw, headers=letter.headers, force=True
+        )
 
 
 def route(output: Output) -> str:

@@ -14,8 +14,9 @@ from gridbrake.controller import (
     PlanResult,
     Rejection,
 )
-from gridbrake.events import Event, State
+from gridbrake.events import Event, Pmu, State
 from gridbrake.grid.model import Grid
+from gridbrake.grid.wiring import wiring_digest
 from gridbrake.outputs import Command
 from gridbrake_streams.clock import Stamp
 from gridbrake_streams.service.hosts import Host
@@ -40,16 +41,22 @@ class GridRunner:
         metrics: Metrics,
         host: Host,
         background: Host | None,
+        is_behind: Callable[[], bool],
     ) -> None:
         self.controller = Controller(grid, grid_id, settings.controller)
         self.plans = PlanQueue(grid_id, settings, metrics, host, self._take_result)
         self.studies: Studies | None = None
         if background:
             self.studies = Studies(grid_id, settings, metrics, background, self._take_study)
+        self.lost_commands = 0
         self.is_open = False  # this worker has the grid
         self.has_news = False  # something that the events alone could not bring back
         self._grid_id, self._settings = grid_id, settings
-        self._publisher, self._metrics = publisher, metrics
+        self._publisher, self._metrics, self._is_behind = publisher, metrics, is_behind
+        self.wiring = wiring_digest(grid)
+        self.skew: tuple[float, float] | None = None  # when measured, and our clock less the feed's
+        self._queues: list[PlanQueue | Studies] = [self.plans]
+        self._queues += [self.studies] if self.studies else []
         self._turn = asyncio.Lock()  # outputs leave in the order in which they were decided
         self._heard_at: float | None = None
         self._position: LogPosition | None = None
@@ -58,8 +65,50 @@ class GridRunner:
 
     async def start(self) -> None:
         grid = self.controller.grid
-        await asyncio.gather(*(each.start(grid) for each in (self.plans, self.studies) if each))
+        await self._prepare_solvers(grid, self._settings)
+        for each in self._queues:
+            each.switch(self._settings)
+
+    async def prepare(self, grid: Grid, settings: ServiceSettings) -> tuple[Controller, str]:
+        """All that is slow about new settings, while the old ones go on protecting."""
+        await self._prepare_solvers(grid, settings)
+        return await asyncio.to_thread(
+            lambda: (Controller(grid, self._grid_id, settings.controller), wiring_digest(grid))
+        )
+
+    async def switch(self, controller: Controller, wiring: str, settings: ServiceSettings) -> None:
+        def succeed() -> list[Effect]:
+            is_alike = wiring == self.wiring
+            effects = (
+                controller.succeed(self.controller, is_wired_alike=is_alike) if self.is_open else []
+            )
+            self.controller, self.wiring, self._settings = controller, wiring, settings
+            self._catching_up, self._result, self.has_news = True, None, True
+            for each in self._queues:
+                each.switch(settings)
+            return effects
+
+        await self._step(succeed, Stamp(time.time))
+
+    async def _prepare_solvers(self, grid: Grid, settings: ServiceSettings) -> None:
+        await asyncio.gather(*(each.prepare(grid, settings) for each in self._queues))
         _ = grid.directory  # or the first report would wait while it is built
+
+    def fall_behind(self) -> None:
+        self._catching_up = True
+        self.controller.fall_behind()
+
+    def lose(self, command: Command) -> None:
+        self.controller.lose(command)
+        self.lost_commands += 1
+        self.fall_behind()
+        self.has_news = True
+
+    async def notify(self, code: str, message: str) -> None:
+        stamp = Stamp(time.time)
+        alert = self.controller.notice(code, stamp.time, message, self._settings.instance)
+        await self._publisher.publish(alert, stamp, self._position)
+        log.log(logging.INFO if alert.severity == "info" else logging.WARNING, alert.message)
 
     def open(self, checkpoint: Checkpoint | None = None) -> None:
         """Take the grid over, as it was at the checkpoint or else as its file has it."""
@@ -89,6 +138,8 @@ class GridRunner:
         self._metrics.events.labels(*labels).inc()
         self._metrics.event_age.labels(*labels).observe(max(stamp.time - event.time, 0.0))
         accepted, self._position = self.controller.time, position
+        if isinstance(event, Pmu) and not (position and position.behind):
+            self.skew = (stamp.time, stamp.time - event.time)
         late_s = self._settings.controller.protection.lease_s
         if position is not None and stamp.time - max(position.appended, event.time) > late_s:
             self._catching_up = True
@@ -118,11 +169,13 @@ class GridRunner:
     async def _take_result(self, result: PlanResult, stamp: Stamp) -> None:
         if self.is_open:
             self._result = result
+            if self._is_behind():  # what waits may have made the plan wrong
+                self.fall_behind()
             await self._step(lambda: self.controller.handle_result(result), stamp)
 
-    async def _take_study(self, decide: Callable[[], list[Effect]]) -> None:
+    async def _take_study(self, of: Controller, decide: Callable[[], list[Effect]]) -> None:
         if self.is_open:
-            await self._step(decide, Stamp(time.time))
+            await self._step(lambda: decide() if of is self.controller else [], Stamp(time.time))
 
     async def _step(
         self, decide: Callable[[], list[Effect]], stamp: Stamp, raw: bytes | None = None
@@ -133,7 +186,8 @@ class GridRunner:
                 with self._metrics.stage.labels(self._grid_id, "control").time():
                     effects = decide()
                 await self._apply(effects, stamp, raw or b"")
-                self._metrics.show_status(self._grid_id, self.controller.status())
+                if self.is_open:
+                    self._metrics.show_status(self._grid_id, self.controller.status())
             except Exception as error:
                 log.exception("grid %r: the service failed in one step", self._grid_id)
                 self._metrics.failures.labels(self._grid_id).inc()
@@ -149,7 +203,7 @@ class GridRunner:
             if isinstance(effect, Rejection):
                 await self._reject(raw, effect.reason, effect.detail)
             elif not isinstance(effect, PlanRequest):
-                await self._publisher.publish(effect, stamp, self._position)
+                await self._publisher.publish(effect, stamp, self._position, self.lose)
         commands = {effect.id for effect in effects if isinstance(effect, Command)}
         self.has_news |= bool(commands)
         if self._result is not None and self._result.request.id in commands:

@@ -12,7 +12,7 @@ from faust.types import StreamT
 from gridbrake.grid.model import Grid
 from gridbrake_streams.clock import Clock
 from gridbrake_streams.service.agents import Log, Service
-from gridbrake_streams.service.channels import EVENTS, Channels, open_channels
+from gridbrake_streams.service.channels import EVENTS, Channels, Outlet, open_channels
 from gridbrake_streams.service.hosts import Host
 from gridbrake_streams.service.metrics import Metrics
 from gridbrake_streams.service.settings import ServiceSettings
@@ -94,7 +94,15 @@ async def local_service(
     app = _LocalApp("gridbrake", web_enabled=False, key_serializer="raw", value_serializer="raw")
     channels = open_channels(lambda _: app.channel())
     service = Service(
-        app, channels, grids, settings, metrics=metrics, source=Log(), host=Host(), clock=clock
+        app,
+        channels[EVENTS],
+        Outlet(channels),
+        grids,
+        settings,
+        metrics=metrics,
+        source=Log(),
+        host=Host(),
+        clock=clock,
     )
     local = LocalService(app, channels, service, subscriber)
     await service.start()

@@ -11,6 +11,13 @@ from gridbrake_streams.service.status_metrics import StatusCollector
 
 BUCKETS_S = (0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10, 60)
 NO_GRID = ""  # the label and key of whatever belongs to no known grid
+CAUSES = {
+    "planner_down": "the planner's process is being started again",
+    "undelivered": "the broker does not acknowledge blocks or commands",
+    "broker_away": "the broker does not answer, or has no events topic",
+    "clock_skew": "the feed's clock and this worker's disagree, so frames are rejected",
+    "no_frames": "no fresh frames are arriving",
+}
 
 
 class Metrics:
@@ -27,6 +34,17 @@ class Metrics:
         self.lag = Gauge(
             "gridbrake_lag_events", "Events waiting", ("partition",), registry=self.registry
         )
+        self.delivery = self._histogram("delivery", "From a send to its acknowledgement", "channel")
+        self.undelivered = self._counter("delivery_failures", "Sends that failed", "channel")
+        self.skew = self._gauge("clock_skew_seconds", "This clock less the latest frame's time")
+        self.planner_restarts = Counter(
+            "gridbrake_planner_restarts", "Planner processes replaced", registry=self.registry
+        )
+        self.reloads = Counter(
+            "gridbrake_reloads", "Readings of the settings", ("result",), registry=self.registry
+        )
+        self._protected = self._gauge("protected", "1 while a block or command could be given")
+        self._unprotected = self._gauge("unprotected", "1 for the cause of no protection", "cause")
         self._to_block = self._histogram("event_to_block", "From an event to its block or release")
         self._to_command = self._histogram("event_to_command", "From an event to its command")
         self._blocks = self._counter("blocks", "Leases, renewals included, and releases", "action")
@@ -43,6 +61,8 @@ class Metrics:
         self.registry.register(self._status)
         ProcessCollector(registry=self.registry)
         self.failures.labels(NO_GRID)
+        for result in ("applied", "refused"):
+            self.reloads.labels(result)
         for reason in ("malformed", "unknown_grid"):
             self.rejected.labels(NO_GRID, reason)
 
@@ -50,6 +70,11 @@ class Metrics:
         # Prometheus keeps the label `instance` for the address that it scrapes.
         labels = {"instance_name": instance, "mode": mode, "version": version("gridbrake")}
         self._identity.info(labels)
+
+    def show_protection(self, grid_id: str, cause: str | None) -> None:
+        self._protected.labels(grid_id).set(cause is None)
+        for each in CAUSES:
+            self._unprotected.labels(grid_id, each).set(each == cause)
 
     def add_grid(self, grid_id: str) -> None:
         """A series that starts at 0 shows its first increase. Calling again changes nothing."""
@@ -60,6 +85,7 @@ class Metrics:
             counter.labels(grid_id)
         for counter, values in (
             (self._blocks, ("lease", "release")),
+            (self.undelivered, ("blocks", "commands")),
             (self._commands, ("cleared", "partial")),
             (self.plans, ("partial", "failed")),
             (self._alerts, get_args(Severity)),
@@ -70,8 +96,10 @@ class Metrics:
 
     def drop_grid(self, grid_id: str) -> None:
         """Its gauges go, because another worker now shows them. Its counters stand still."""
-        for gauge in (self._held, self._harmful, self._margin):
+        for gauge in (self._held, self._harmful, self._margin, self._protected, self.skew):
             gauge.remove(grid_id)
+        for cause in CAUSES:
+            self._unprotected.remove(grid_id, cause)
         self._status.latest.pop(grid_id, None)
 
     def count_output(self, output: Output, latency_s: float) -> None:
@@ -102,8 +130,8 @@ class Metrics:
     def _counter(self, name: str, text: str, *labels: str) -> Counter:
         return Counter(f"gridbrake_{name}", text, ("grid", *labels), registry=self.registry)
 
-    def _gauge(self, name: str, text: str) -> Gauge:
-        return Gauge(f"gridbrake_{name}", text, ("grid",), registry=self.registry)
+    def _gauge(self, name: str, text: str, *labels: str) -> Gauge:
+        return Gauge(f"gridbrake_{name}", text, ("grid", *labels), registry=self.registry)
 
     def _histogram(self, name: str, text: str, *labels: str) -> Histogram:
         name = f"gridbrake_{name}_seconds"

@@ -3,17 +3,17 @@
 import asyncio
 import time
 from collections.abc import Awaitable, Callable
-from concurrent.futures import ThreadPoolExecutor
-from functools import partial
+from functools import cache, partial
 
 from gridbrake.controller import PlanRequest, PlanResult, run_request
 from gridbrake.grid.model import Grid
 from gridbrake.plan import Plan
 from gridbrake.redispatch.planner import Planner
 from gridbrake_streams.clock import Stamp, deadline_after
-from gridbrake_streams.service.hosts import Host
+from gridbrake_streams.service.hosts import Host, SolverDiedError
 from gridbrake_streams.service.metrics import Metrics
 from gridbrake_streams.service.settings import ServiceSettings
+from gridbrake_streams.service.solvers import SolverSlot
 
 _HEAD_START_S = 0.002  # for the block of the same step, which needs the cores to reach the broker
 Deliver = Callable[[PlanResult, Stamp], Awaitable[None]]
@@ -34,16 +34,19 @@ class PlanQueue:
         deliver: Deliver,
     ) -> None:
         self._grid_id, self._settings = grid_id, settings
-        self._metrics, self._host, self._deliver = metrics, host, deliver
-        self._thread = ThreadPoolExecutor(1, thread_name_prefix="planner")
+        self._metrics, self._deliver = metrics, deliver
+        self.slot = SolverSlot(host, "planner")
         self._waiting: tuple[PlanRequest, Stamp, float] | None = None
         self._task: asyncio.Task[None] | None = None
         self._stopped = False
 
-    async def start(self, grid: Grid) -> None:
+    async def prepare(self, grid: Grid, settings: ServiceSettings) -> None:
         """Solve the base case, where its factors will be kept."""
-        make = partial(Planner, grid, self._settings.controller.plan)
-        await asyncio.wrap_future(self._thread.submit(self._host.add, self._grid_id, make))
+        await self.slot.prepare(partial(Planner, grid, settings.controller.plan))
+
+    def switch(self, settings: ServiceSettings) -> None:
+        self._settings, self._waiting = settings, None
+        self.slot.switch()
 
     def submit(self, request: PlanRequest, stamp: Stamp) -> None:
         self._waiting = (request, stamp, time.perf_counter())
@@ -57,7 +60,7 @@ class PlanQueue:
     async def stop(self) -> None:
         self._stopped = True
         await self.finished()
-        self._thread.shutdown()
+        self.slot.thread.shutdown()
 
     def _is_superseded(self) -> bool:
         return self._stopped or self._waiting is not None
@@ -67,20 +70,28 @@ class PlanQueue:
         while self._waiting is not None and not self._stopped:
             (request, stamp, queued_at), self._waiting = self._waiting, None
             started = time.perf_counter()
-            result = await asyncio.wrap_future(self._thread.submit(self._plan, request))
+            name = self.slot.name
+            result = await asyncio.wrap_future(self.slot.thread.submit(self._plan, name, request))
             stage = self._metrics.stage
             stage.labels(self._grid_id, "queue").observe(started - queued_at)
             stage.labels(self._grid_id, "plan").observe(time.perf_counter() - started)
-            superseded = self._is_superseded()
+            superseded = self._is_superseded() or name != self.slot.name
             status = "superseded" if superseded else result.plan.status
             self._metrics.plans.labels(self._grid_id, status).inc()
             if not superseded:
                 await self._deliver(result, stamp)
 
-    def _plan(self, request: PlanRequest) -> PlanResult:
-        overdue = deadline_after(self._settings.plan_deadline_s)
-        job = partial(run_request, request=request)
+    def _plan(self, name: str, request: PlanRequest) -> PlanResult:
         try:
-            return self._host.run(self._grid_id, job, lambda: overdue() or self._is_superseded())
+            try:
+                return self._try(name, request)
+            except SolverDiedError:  # only once, since the request itself may be what kills it
+                return self._try(name, request)
         except RuntimeError as error:  # the controller must hear of it, to raise the alarm
             return PlanResult(request, Plan(status="failed", reason=str(error)))
+
+    def _try(self, name: str, request: PlanRequest) -> PlanResult:
+        # The deadline runs from the first look at it, and so not while a child is starting.
+        deadline = cache(partial(deadline_after, self._settings.plan_deadline_s))
+        job = partial(run_request, request=request)
+        return self.slot.host.run(name, job, lambda: deadline()() or self._is_superseded())

@@ -4,13 +4,14 @@ import asyncio
 import logging
 from collections import deque
 from collections.abc import Awaitable, Callable
+from functools import partial
 
 import msgspec
 
 from gridbrake.outputs import Alert, Block, Command, Margins, Output
 from gridbrake_streams.clock import Stamp
 from gridbrake_streams.rejected import encode_rejected
-from gridbrake_streams.service.channels import REJECTED, TRACES, Channels, route
+from gridbrake_streams.service.channels import REJECTED, TRACES, Letter, Outlet, route
 from gridbrake_streams.service.log_position import LogPosition
 from gridbrake_streams.service.metrics import NO_GRID, Metrics
 from gridbrake_streams.service.trace import Trace
@@ -18,26 +19,31 @@ from gridbrake_streams.service.trace import Trace
 # A dead letter must fit in a message whatever it quotes. The whole event stays in the log.
 MOST_QUOTED_BYTES = 1 << 20
 _PUT_OFF_S = 0.05
+_RETRY_S, _RELEASE_RETRY_S = 3600.0, 5.0
 log = logging.getLogger(__name__)
 
 _Job = Callable[[], Awaitable[None]]
+_Lose = Callable[[Command], None]
 
 
 class Publisher:
     """Headers name the instance, and the last event that it had read for the grid."""
 
-    def __init__(self, channels: Channels, metrics: Metrics, instance: str) -> None:
-        self._channels, self._metrics = channels, metrics
+    def __init__(self, outlet: Outlet, metrics: Metrics, instance: str) -> None:
+        self._outlet, self._metrics = outlet, metrics
         self._instance = ("instance", instance.encode())
         self._blocked: set[tuple[str, str]] = set()
         self._later: deque[_Job] = deque()
         self._draining: asyncio.Task[None] | None = None
         self.published = 0
 
-    async def publish(self, output: Output, stamp: Stamp, position: LogPosition | None) -> None:
+    async def publish(
+        self, output: Output, stamp: Stamp, position: LogPosition | None, lose: _Lose | None = None
+    ) -> None:
+        """`lose` is called with a command that the broker does not acknowledge."""
         is_urgent = isinstance(output, Block | Command)
         if is_urgent:
-            await self._deliver(output, stamp, position)
+            await self._deliver(output, stamp, position, lose)
 
         async def rest() -> None:
             if not is_urgent:
@@ -78,9 +84,17 @@ class Publisher:
         await asyncio.sleep(_PUT_OFF_S)
         await self.drain()
 
-    async def _deliver(self, output: Output, stamp: Stamp, position: LogPosition | None) -> None:
+    async def _deliver(
+        self, output: Output, stamp: Stamp, position: LogPosition | None, lose: _Lose | None = None
+    ) -> None:
+        retry_s, on_lost = _RETRY_S, None
+        if isinstance(output, Block):  # a lease is soon renewed in any case
+            retry_s = 0.0 if output.blocked else _RELEASE_RETRY_S
+        elif isinstance(output, Command):
+            retry_s, on_lost = 0.0, None if lose is None else partial(lose, output)
         with self._metrics.stage.labels(output.grid, "publish").time():
-            await self._send(route(output), output.grid, msgspec.json.encode(output), position)
+            raw = msgspec.json.encode(output)
+            await self._send(route(output), output.grid, raw, position, retry_s, on_lost)
         self._metrics.count_output(output, stamp.seconds_since(output.time))
 
     async def reject(
@@ -102,13 +116,16 @@ class Publisher:
         return was_blocked and output.blocked
 
     async def _send(
-        self, channel: str, grid_id: str, raw: bytes, position: LogPosition | None
+        self,
+        channel: str,
+        grid_id: str,
+        raw: bytes,
+        position: LogPosition | None,
+        retry_s: float = _RETRY_S,
+        on_lost: Callable[[], None] | None = None,
     ) -> None:
         headers = [self._instance, *([("event", _name(position).encode())] if position else [])]
-        # Without `force`, Faust may hold a message until its event's offset is committed.
-        await self._channels[channel].send(
-            key=grid_id.encode(), value=raw, headers=headers, force=True
-        )
+        await self._outlet.send(Letter(channel, grid_id, raw, headers, retry_s, on_lost))
         self.published += 1
 
 

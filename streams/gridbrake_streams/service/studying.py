@@ -4,7 +4,6 @@ import asyncio
 import logging
 import time
 from collections.abc import Awaitable, Callable
-from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import TypeVar
 
@@ -15,9 +14,10 @@ from gridbrake.security.analyst import Analyst
 from gridbrake_streams.service.hosts import Host
 from gridbrake_streams.service.metrics import Metrics
 from gridbrake_streams.service.settings import ServiceSettings
+from gridbrake_streams.service.solvers import SolverSlot
 
 _Result = TypeVar("_Result")
-Apply = Callable[[Callable[[], list[Effect]]], Awaitable[None]]
+Apply = Callable[[Controller, Callable[[], list[Effect]]], Awaitable[None]]
 log = logging.getLogger(__name__)
 
 
@@ -31,18 +31,18 @@ class Studies:
         self, grid_id: str, settings: ServiceSettings, metrics: Metrics, host: Host, apply: Apply
     ) -> None:
         self._grid_id, self._settings, self._metrics = grid_id, settings, metrics
-        self._host, self._apply = host, apply
-        self._thread = ThreadPoolExecutor(1, thread_name_prefix="studies")
+        self.slot, self._apply = SolverSlot(host, "studies"), apply
         self._waiting: Controller | None = None
         self._task: asyncio.Task[None] | None = None
         self._stopped = self._must_finish = False
 
-    async def start(self, grid: Grid) -> None:
-        """Before any event, since handing a model to the host stalls the stream."""
-        settings = self._settings
-        if settings.security.enabled:
-            make = partial(Analyst, grid, settings.controller.plan, settings.security)
-            await asyncio.wrap_future(self._thread.submit(self._host.add, self._grid_id, make))
+    async def prepare(self, grid: Grid, settings: ServiceSettings) -> None:
+        make = partial(Analyst, grid, settings.controller.plan, settings.security)
+        await self.slot.prepare(make if settings.security.enabled else None)
+
+    def switch(self, settings: ServiceSettings) -> None:
+        self._settings, self._waiting = settings, None
+        self.slot.switch()
 
     def submit(self, controller: Controller) -> None:
         """There is a new state."""
@@ -57,7 +57,7 @@ class Studies:
     async def stop(self) -> None:
         self._stopped = True
         await self.finished()
-        self._thread.shutdown()
+        self.slot.thread.shutdown()
 
     async def _work(self) -> None:
         while self._waiting is not None and not self._stopped:
@@ -71,31 +71,32 @@ class Studies:
 
     async def _study(self, controller: Controller, request: StudyRequest) -> None:
         advisor, security = controller.advisor, self._settings.security
+        name, apply = self.slot.name, partial(self._apply, controller)
 
         def outdated() -> bool:
-            return self._stopped or not advisor.is_current(request)
+            return self._stopped or name != self.slot.name or not advisor.is_current(request)
 
         def superseded() -> bool:
             return outdated() or (self._waiting is not None and not self._must_finish)
 
         found = await self._run("screen", partial(run_assessment, request=request), superseded)
         self._must_finish = found is None
-        if found is None:
+        if found is None or outdated():
             return
-        await self._apply(lambda: [*advisor.take_assessment(request, found)])
+        await apply(lambda: [*advisor.take_assessment(request, found)])
         harmful = any(each.is_harmful for each in found.contingencies)
         if harmful and security.preventive != "off" and advisor.wants_prevention():
             plan = await self._run("prevent", partial(run_prevention, request=request), outdated)
             armed = security.preventive == "armed"
             if not self._stopped:
-                await self._apply(lambda: [*advisor.take_prevention(request, plan, armed=armed)])
+                await apply(lambda: [*advisor.take_prevention(request, plan, armed=armed)])
 
     async def _run(
         self, stage: str, job: Callable[..., _Result], stop: Callable[[], bool]
     ) -> _Result:
         began = time.perf_counter()
         result = await asyncio.wrap_future(
-            self._thread.submit(self._host.run, self._grid_id, job, stop)
+            self.slot.thread.submit(self.slot.host.run, self.slot.name, job, stop)
         )
         self._metrics.stage.labels(self._grid_id, stage).observe(time.perf_counter() - began)
         return result

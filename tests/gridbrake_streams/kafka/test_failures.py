@@ -13,35 +13,17 @@ from gridbrake.controller import ControllerSettings, replay
 from gridbrake.outputs import Command
 from gridbrake_streams.kafka.positions import partition_of
 from tests.broker import Broker
-from tests.cluster import Cluster, Serve, wait_for
+from tests.cluster import WORST, Cluster, Serve, never_lapsed, wait_for
 from tests.grids import case
 from tests.support import ROOT, case_path
 
 pytestmark = pytest.mark.kafka
-WORST = "branch:23"  # overloaded by the loss of branch 13
-
-
-def start_incident(cluster, grid="g"):
-    cluster.feeding = True
-    cluster.switch(13, grid)
-    wait_for(lambda: cluster.is_blocked(WORST, grid) and cluster.commands_obeyed(grid))
-
-
-def never_lapsed(leases):
-    """By the subscriber's clock, each lease arrived before all the earlier ones had run out."""
-    untils = [lease.message["until"] for lease in leases]
-    return all(lease.at < max(untils[:at]) for at, lease in enumerate(leases) if at)
-
-
-def leases(cluster):
-    blocks = [each for each in cluster.seen if each.channel == "blocks"]
-    return [each for each in blocks if each.message["element"] == WORST and each.message["blocked"]]
 
 
 def test_a_killed_worker_comes_back_with_its_incident_and_what_it_missed(broker, tmp_path):
     with Cluster(broker, tmp_path, settings="look_back_s = 0") as cluster:
         first = cluster.serve().wait_ready()
-        start_incident(cluster)
+        cluster.start_incident()
         wait_for(
             lambda: any(
                 (c["controller"] or {}).get("attempt") for c in cluster.messages("checkpoints")
@@ -49,7 +31,7 @@ def test_a_killed_worker_comes_back_with_its_incident_and_what_it_missed(broker,
         )
         first.kill()
         wait_for(lambda: not cluster.is_blocked(WORST))
-        assert time.time() >= leases(cluster)[-1].message["until"]
+        assert time.time() >= cluster.leases()[-1].message["until"]
 
         restarted_at = time.time()
         second = cluster.serve().wait_ready()
@@ -87,14 +69,14 @@ def test_with_b_alive_the_block_never_lapses_and_one_command_is_obeyed(broker, t
     with Cluster(broker, tmp_path) as cluster:
         a, b = cluster.serve("a"), cluster.serve("b")
         a.wait_ready(), b.wait_ready()
-        start_incident(cluster)
+        cluster.start_incident()
         wait_for(lambda: len(cluster.messages("commands")) == 2)
         a.process.send_signal(ending)
         ended_at = time.time()
         while time.time() < ended_at + 3:
             assert cluster.is_blocked(WORST)
             time.sleep(0.005)
-        assert never_lapsed(leases(cluster))
+        assert never_lapsed(cluster.leases())
         assert len({command["id"] for command in cluster.messages("commands")}) == 1
         assert len(cluster.commands_obeyed()) == 1
 
@@ -102,7 +84,7 @@ def test_with_b_alive_the_block_never_lapses_and_one_command_is_obeyed(broker, t
 def test_sigterm_releases_the_blocks_and_each_action_can_be_traced(broker, tmp_path):
     with Cluster(broker, tmp_path) as cluster:
         serve = cluster.serve().wait_ready()
-        start_incident(cluster)
+        cluster.start_incident()
         assert serve.terminate() == 0
         wait_for(lambda: cluster.messages("blocks", element=WORST, blocked=False, withdrawn=True))
         assert not cluster.is_blocked(WORST)
@@ -115,7 +97,7 @@ def test_sigterm_releases_the_blocks_and_each_action_can_be_traced(broker, tmp_p
         )
         assert trace["id"] == command.id == serve.logs("command")[0]["output"]["id"]
         assert [each.actions for _, each in again if isinstance(each, Command)] == [command.actions]
-        assert leases(cluster)[0].headers["event"].startswith(f"{partition_of('g', 8)}:")
+        assert cluster.leases()[0].headers["event"].startswith(f"{partition_of('g', 8)}:")
 
 
 def test_two_workers_share_four_grids_and_lose_no_report_in_a_rebalance(broker, tmp_path):
@@ -123,7 +105,7 @@ def test_two_workers_share_four_grids_and_lose_no_report_in_a_rebalance(broker, 
     with Cluster(broker, tmp_path, grids, settings="look_back_s = 0") as cluster:
         first = cluster.serve().wait_ready()
         for grid in grids:
-            start_incident(cluster, grid)
+            cluster.start_incident(grid)
         second, toggles = cluster.serve(), 0
         while not (second.grids() and len(first.grids()) < 4) or toggles % 2:
             for grid in grids:  # an empty load, switched all through the rebalance
@@ -155,7 +137,7 @@ def test_the_broker_restarts_in_an_incident(tmp_path):
     try:
         with Cluster(broker, tmp_path) as cluster:
             serve = cluster.serve().wait_ready()
-            start_incident(cluster)
+            cluster.start_incident()
             broker.kill()
             wait_for(lambda: not cluster.is_blocked(WORST))
             wait_for(lambda: serve.get("/ready")[0] == 503)
@@ -187,7 +169,7 @@ def test_junk_is_kept_and_the_stream_goes_on(broker, tmp_path):
             + ["oversized", "stale", "future", "invalid", "unknown_grid", "misrouted"]
         )
         assert serve.metric("rejected_events_total") == 10
-        start_incident(cluster)
+        cluster.start_incident()
         assert [command.outages for command in cluster.commands_obeyed()] == [("branch:13",)]
 
 
