@@ -69,7 +69,7 @@ def _inner(shape: inspect.Type, key: str, source: str, place: tuple[str, ...]) -
     if isinstance(shape, inspect.DictType):
         return shape.value_type
     known: dict[str, inspect.Type]
-    known = {each.name: each.type for each in getattr(shape, "fields", ())}
+    known = {each.name: _table(each.type) for each in getattr(shape, "fields", ())}
     if key in known:
         return known[key]
     # The very key in another table is a better guess than a similar one in this.
@@ -77,6 +77,12 @@ def _inner(shape: inspect.Type, key: str, source: str, place: tuple[str, ...]) -
     near += [".".join((*place, name)) for name in get_close_matches(key.lower(), known, 1)]
     hint = f"did you mean {near[0]}?" if near else f"the keys here are {', '.join(known) or 'none'}"
     raise InputError(f"{source}: unknown key {'.'.join((*place, key))}; {hint}")
+
+
+def _table(shape: inspect.Type) -> inspect.Type:
+    """An optional table has the keys of the table."""
+    kinds = shape.types if isinstance(shape, inspect.UnionType) else ()
+    return next((kind for kind in kinds if isinstance(kind, inspect.StructType)), shape)
 
 
 def _all_keys(shape: inspect.Type, place: tuple[str, ...]) -> list[str]:

@@ -100,8 +100,17 @@ class GridSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True
 class Config(ServiceSettings, frozen=True, kw_only=True, forbid_unknown_fields=True):
     format: Literal[1] = 1
     kafka: KafkaSettings = field(default_factory=KafkaSettings)
+    second_kafka: KafkaSettings | None = None  # for feeds and readers; `serve` ignores it
     http: HttpSettings = field(default_factory=HttpSettings)
     grids: dict[Name, GridSettings] = field(default_factory=dict)
     checkpoint_every_s: Seconds = 10.0
     look_back_s: Annotated[float, Meta(ge=0, le=1e9)] = 300.0  # where there is no checkpoint
     stall_s: Seconds = 30.0  # events waiting for this long with no progress fail liveness
+
+    def clusters(self) -> tuple[KafkaSettings, ...]:
+        first, second = self.kafka, self.second_kafka
+        if second is None:
+            return (first,)
+        if first.topic_prefix == second.topic_prefix and set(first.servers) & set(second.servers):
+            raise InputError("second_kafka.servers: must be another cluster than kafka.servers")
+        return first, second

@@ -5,10 +5,12 @@ import logging
 import re
 import time
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from functools import partial
 from typing import Any
 
 from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer, TopicPartition, errors
+from kafka.net.compat import KafkaNetClient
 
 from gridbrake.errors import InputError
 from gridbrake_streams.config.model import KafkaSettings
@@ -22,8 +24,18 @@ _NO_CONNECTION = (
     errors.KafkaConnectionError,
     errors.SaslAuthenticationFailedError,
 )
+_PASSING = (
+    errors.KafkaTimeoutError,
+    errors.KafkaConnectionError,
+    errors.RequestTimedOutError,
+    errors.NodeNotReadyError,
+)
 _FAILURE = re.compile(r"(?:Connection|Bootstrap \w+ to \S+) failed: (.*?)(?: \(backoff.*)?$")
 log = logging.getLogger(__name__)
+
+
+class RefusedError(InputError):
+    """The credentials or the ACLs are at fault, so trying again is unlikely to help."""
 
 
 class _Attempts(logging.Handler):
@@ -55,8 +67,11 @@ logging.getLogger("kafka.admin.client").setLevel(logging.WARNING)
 def producer(kafka: KafkaSettings) -> Client:
     """Idempotent, so that retries through a broker's restart neither reorder nor repeat."""
     with explained(kafka):
-        return KafkaProducer(
-            **_options(kafka),
+        return _connect(
+            KafkaProducer,
+            kafka,
+            **_prompt(kafka),
+            max_block_ms=CONNECT_TIMEOUT_S * 1000,
             acks="all",
             enable_idempotence=True,
             linger_ms=0,
@@ -70,11 +85,13 @@ def producer(kafka: KafkaSettings) -> Client:
 def consumer(kafka: KafkaSettings, channels: Iterable[str], from_start: bool = False) -> Client:
     """In no group, on every partition. It will see all that is sent after this returns."""
     with explained(kafka):
-        with admin(kafka) as client:
-            topics = client.describe_topics([kafka.topic(channel) for channel in channels])
+        topics = _describe(kafka, [kafka.topic(channel) for channel in channels])
         partitions = [each for topic in topics for each in _partitions(kafka, topic)]
-        reader = KafkaConsumer(
-            **_options(kafka),
+        reader = _connect(
+            KafkaConsumer,
+            kafka,
+            **_prompt(kafka),
+            isolation_level="read_committed",
             enable_auto_commit=False,
             auto_offset_reset="earliest",  # if retention overtakes it, lose no more than is gone
             fetch_max_wait_ms=100,
@@ -84,7 +101,7 @@ def consumer(kafka: KafkaSettings, channels: Iterable[str], from_start: bool = F
         try:
             reader.assign(partitions)
             locate = reader.beginning_offsets if from_start else reader.end_offsets
-            for partition, offset in locate(partitions).items():
+            for partition, offset in locate(partitions, CONNECT_TIMEOUT_S * 1000).items():
                 reader.seek(partition, offset)
         except BaseException:
             reader.close()
@@ -94,7 +111,14 @@ def consumer(kafka: KafkaSettings, channels: Iterable[str], from_start: bool = F
 
 def admin(kafka: KafkaSettings) -> Client:
     with explained(kafka):
-        return KafkaAdminClient(**_options(kafka))
+        return _connect(KafkaAdminClient, kafka)
+
+
+def abandon(writer: Client) -> None:
+    """Close a producer now. Its own `close` raises, and leaves it retrying, if anything waits."""
+    writer._sender.force_close()
+    with suppress(errors.KafkaError):
+        writer.close(0.1)
 
 
 def records(kafka: KafkaSettings, reader: Client) -> list[Any]:
@@ -112,9 +136,9 @@ def header(record: Any, name: str) -> str:
     return value.decode(errors="replace")
 
 
-def refusal(kafka: KafkaSettings, action: str) -> InputError:
+def refusal(kafka: KafkaSettings, action: str) -> RefusedError:
     who = f"user {kafka.username}" if kafka.username else "a client with no username"
-    return InputError(f"Kafka does not allow {who} to {action}; check the ACLs")
+    return RefusedError(f"Kafka does not allow {who} to {action}; check the ACLs")
 
 
 @contextmanager
@@ -128,7 +152,7 @@ def explained(kafka: KafkaSettings) -> Iterator[None]:
     except _NO_CONNECTION as error:
         cause = _ATTEMPTS.cause or str(error)
         if "Sasl" in cause:
-            raise InputError(
+            raise RefusedError(
                 f"{place} refused the credentials of user {kafka.username}; "
                 "check kafka.username, kafka.password and kafka.mechanism"
             ) from None
@@ -145,12 +169,59 @@ def explained(kafka: KafkaSettings) -> Iterator[None]:
         raise InputError(f"{place}: {error}") from None
 
 
+def _connect(kind: type[Client], kafka: KafkaSettings, **options: Any) -> Client:
+    """kafka-python would wait all its time for one frozen server, so it gets several short goes."""
+    options |= _options(kafka)
+    ends = time.monotonic() + CONNECT_TIMEOUT_S
+    go_s = kafka.request_timeout_s if len(kafka.servers) > 1 else CONNECT_TIMEOUT_S
+    while True:
+        client = object.__new__(kind)
+        try:
+            client.__init__(**options, bootstrap_timeout_ms=1000 * go_s)
+        except errors.KafkaError as error:
+            if net := getattr(client, "_net", None):  # its thread would run for ever
+                client._manager.close()
+                net.close()
+            if not isinstance(error, errors.KafkaTimeoutError) or time.monotonic() >= ends:
+                raise
+            go_s *= 1.25  # or a slow network would never do
+        else:
+            return client
+
+
+def _describe(kafka: KafkaSettings, topics: list[str]) -> Any:
+    ends, wait_ms = time.monotonic() + CONNECT_TIMEOUT_S, round(1000 * kafka.request_timeout_s)
+    with _connect(KafkaAdminClient, kafka, request_timeout_ms=wait_ms) as client:
+        while True:
+            try:
+                return client.describe_topics(topics)
+            except errors.KafkaError as error:
+                if not isinstance(error, _PASSING) or time.monotonic() >= ends:
+                    raise
+                time.sleep(0.1)
+
+
+def _prompt(kafka: KafkaSettings) -> dict[str, Any]:
+    """A frozen broker accepts connections and says nothing, so every wait needs a limit."""
+    wait_ms = round(1000 * kafka.request_timeout_s)
+    return {
+        "request_timeout_ms": wait_ms,
+        # A TLS handshake has no limit, so a new leader must be found without its failing.
+        "metadata_max_age_ms": wait_ms,
+        # Producers and consumers refuse these two as settings of their own.
+        "kafka_client": partial(
+            KafkaNetClient,
+            socket_connection_setup_timeout_ms=wait_ms,
+            socket_connection_setup_timeout_max_ms=2 * wait_ms,
+        ),
+    }
+
+
 def _options(kafka: KafkaSettings) -> dict[str, Any]:
     _ATTEMPTS.cause = ""
     return {
         **connection(kafka),
         "client_id": "gridbrake",
-        "bootstrap_timeout_ms": CONNECT_TIMEOUT_S * 1000,
         "reconnect_backoff_max_ms": 500,
     }
 
