@@ -2,6 +2,8 @@
 
 import json
 import logging
+from collections import OrderedDict
+from hashlib import blake2b
 
 import msgspec
 
@@ -9,6 +11,7 @@ from gridbrake.outputs import Block, Output
 from gridbrake_streams.reports.messages import output_line
 
 _REMEMBERED = 10_000
+_REMEMBERED_EVENTS = 200_000
 _UNREADABLE = (msgspec.MsgspecError, ValueError, RecursionError)
 _OUTPUT: msgspec.json.Decoder[Output] = msgspec.json.Decoder(Output)
 log = logging.getLogger(__name__)
@@ -49,6 +52,24 @@ class Watcher:
         if block.blocked:
             self._blocked_until[branch] = block.until
         return block.blocked and until is not None and block.time < until
+
+
+class Copies:
+    """Tells an event from the copy of it that comes by the other cluster."""
+
+    def __init__(self) -> None:
+        self._stamps_ms: OrderedDict[bytes, int] = OrderedDict()
+        self._forgotten_ms = -1
+
+    def is_first(self, raw: bytes, stamp_ms: int) -> bool:
+        """What is older than all that it remembers is taken for a copy."""
+        digest = blake2b(raw, digest_size=16).digest()
+        if digest in self._stamps_ms or stamp_ms < self._forgotten_ms:
+            return False
+        self._stamps_ms[digest] = stamp_ms
+        if len(self._stamps_ms) > _REMEMBERED_EVENTS:
+            self._forgotten_ms = self._stamps_ms.popitem(last=False)[1]
+        return True
 
 
 def recorded_line(key: bytes | None, raw: bytes, grid_id: str) -> bytes:

@@ -43,7 +43,7 @@ def run(args: argparse.Namespace) -> int:
     from gridbrake_streams.reports.schedule import schedule_csv, schedule_table
     from gridbrake_streams.reports.text import printable
 
-    kafka = load_config(args.publish).kafka if args.publish else None
+    clusters = load_config(args.publish).clusters() if args.publish else ()
     began = time.perf_counter()
     try:
         schedule = _from_grid(args) if args.profile else _from_json(args)
@@ -60,8 +60,11 @@ def run(args: argparse.Namespace) -> int:
         from gridbrake_streams.reports.html.schedule_page import schedule_page
 
         options.write_report(args.report, schedule_page(schedule))
-    if kafka:
-        _publish(kafka, schedule.grid, msgspec.json.encode(schedule))
+    if clusters:
+        from gridbrake_streams.kafka.clusters import on_each
+
+        message = msgspec.json.encode(schedule)
+        on_each(clusters, lambda kafka: _publish(kafka, schedule.grid, message))
     return 0
 
 

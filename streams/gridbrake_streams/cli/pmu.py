@@ -126,30 +126,26 @@ def _bridge(args: argparse.Namespace, config: "Config", bridges: "dict[str, Brid
     import logging
     import signal
 
-    from kafka.errors import KafkaError
     from msgspec.json import encode
 
     from gridbrake.events import Pmu
-    from gridbrake_streams.kafka.clients import producer
+    from gridbrake_streams.kafka.clusters import publishing
 
     if not any(config.grids[grid_id].devices for grid_id in bridges):
         raise InputError(f"{args.config}: grids.{next(iter(bridges))}.devices: name at least one")
-    writer, topic = producer(config.kafka), config.kafka.topic("events")
 
     def publish(event: Pmu) -> None:
         try:
-            writer.send(topic, encode(event), event.grid.encode())
-        except KafkaError as error:  # a frame is soon worthless, so it is not kept for later
-            logging.getLogger(__name__).warning("a frame was dropped: %r", error)
+            send("events", event.grid.encode(), encode(event), perishable=True)
+        except InputError as error:  # the ACL may be mended while the bridge runs
+            logging.getLogger(__name__).warning("a frame was dropped: %s", error)
 
     async def work() -> None:
         await asyncio.gather(
             *(bridge.run(config.grids[name].devices, publish) for name, bridge in bridges.items())
         )
 
-    signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
-    try:
+    with publishing(config.clusters()) as send:
+        signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
         asyncio.run(work())
-    finally:
-        writer.close(timeout=2)
     return 0

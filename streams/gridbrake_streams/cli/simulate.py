@@ -78,7 +78,8 @@ def run(args: argparse.Namespace) -> int:
         raise InputError("--repeat needs an outage; name one with --trip")
     scenario = scenario_for(grid_id, model, trips, args.at, args.frames_per_s)
     grid = RealTimeGrid(net, scenario, lambda what: log.info(report.news(model, what)), args.repeat)
-    with suppress(KeyboardInterrupt), connected(config.kafka, grid_id, grid.receive) as publish:
+    clusters = config.clusters()
+    with suppress(KeyboardInterrupt), connected(clusters, grid_id, grid.receive) as publish:
         signal.signal(signal.SIGTERM, signal.default_int_handler)
         sys.setswitchinterval(_SWITCH_INTERVAL_S)
         gc.freeze()  # or a full collection would walk pandapower and delay a frame

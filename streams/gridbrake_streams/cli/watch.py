@@ -3,14 +3,18 @@
 import argparse
 import logging
 import signal
+import time
+from collections import deque
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 from gridbrake.errors import InputError
 from gridbrake_streams.cli import options
 
 SUMMARY = "follow the alerts on Kafka, and record events for replay"
 _ORDERS = ("blocks", "commands", "advisory-blocks", "advisory-commands")
+_TURN_S = 0.05
 log = logging.getLogger(__name__)
 
 
@@ -28,11 +32,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     from gridbrake_streams.clock import deadline_after
     from gridbrake_streams.config.load import load_config
-    from gridbrake_streams.kafka import clients
-    from gridbrake_streams.watching import Watcher, recorded_line
+    from gridbrake_streams.kafka.clusters import following
+    from gridbrake_streams.watching import Copies, Watcher, recorded_line
 
     config = load_config(args.config)
-    kafka, recorded = config.kafka, args.grid
+    clusters, recorded = config.clusters(), args.grid
     if args.record and recorded is None:
         if len(config.grids) != 1:
             raise InputError("--record needs --grid, because a recording holds one grid")
@@ -41,18 +45,31 @@ def run(args: argparse.Namespace) -> int:
         log.warning("the settings have no grid %r, only %s", args.grid, ", ".join(config.grids))
     channels = ["alerts", *(_ORDERS if args.all else ()), *(["events"] if args.record else ())]
     watcher = Watcher(args.grid, as_json=args.json)
+    copies = Copies()
+    # The file is opened only once Kafka has answered, so that a failure leaves it as it was.
+    lines: deque[bytes] = deque()
+
+    def show(record: Any) -> None:
+        raw = record.value or b""
+        if not record.topic.endswith(".events"):
+            if line := watcher.line(raw):
+                print(line, flush=True)
+        elif len(clusters) == 1 or copies.is_first(raw, record.timestamp):
+            lines.append(recorded_line(record.key, raw, recorded))
+
     with (
-        clients.consumer(kafka, channels, args.from_start) as reader,
+        following(clusters, channels, show, args.from_start) as check,
         options.optional_output(args.record) as write,
-        suppress(KeyboardInterrupt),
     ):
-        signal.signal(signal.SIGTERM, signal.default_int_handler)
-        log.info("watching %s; Ctrl-C ends it", ", ".join(map(kafka.topic, channels)))
-        is_over = deadline_after(args.duration)
-        while not is_over():
-            for record in clients.records(kafka, reader):
-                if record.topic == kafka.topic("events"):
-                    write(recorded_line(record.key, record.value or b"", recorded))
-                elif line := watcher.line(record.value or b""):
-                    print(line, flush=True)
+        with suppress(KeyboardInterrupt):
+            signal.signal(signal.SIGTERM, signal.default_int_handler)
+            log.info("watching %s; Ctrl-C ends it", ", ".join(map(config.kafka.topic, channels)))
+            is_over = deadline_after(args.duration)
+            while not is_over():
+                time.sleep(_TURN_S)
+                check()
+                for _ in range(len(lines)):
+                    write(lines.popleft())
+        for _ in range(len(lines)):
+            write(lines.popleft())
     return 0
