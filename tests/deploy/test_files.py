@@ -75,3 +75,22 @@ def test_the_pod_matches_its_settings_and_the_image():
     assert f"USER {pod['securityContext']['runAsUser']}:" in DOCKERFILE
     version = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["version"]
     assert read_yaml(BASE / "kustomization.yaml")["images"][0]["newTag"] == version
+
+
+def test_the_pod_has_the_documented_user_and_the_job_another():
+    job = read_yaml(BASE.parent / "topics" / "job.yaml")["spec"]["template"]["spec"]
+    (container,) = job["containers"]
+    path = BASE / build_parser().parse_args(container["args"]).config.name
+    user = load_config(path, {}).kafka.username
+    assert f"| `{user}` | Read | group |" in (ROOT / "docs" / "kafka.md").read_text()
+    environment = {each["name"]: each["value"] for each in container["env"]}
+    assert load_config(path, environment).kafka.username != user
+    images = [
+        read_yaml(BASE.parent / each / "kustomization.yaml")["images"]
+        for each in ("base", "topics")
+    ]
+    assert images[0] == images[1]
+
+
+def test_unready_workers_are_still_scraped():
+    assert "publishNotReadyAddresses: true" in (BASE.parent / "shared.yaml").read_text()
