@@ -1,6 +1,57 @@
 # Instances A and B report the same grid, so rules about a grid take the maximum, never the sum.
 # Prometheus cannot read the settings: a grid, instance or feed is expected if seen within 6 hours.
 groups:
+  - name: gridbrake-protection
+    rules:
+      # The cause is no label, because a change of cause would start the wait again.
+      - alert: GridbrakeUnprotected
+        expr: |
+          max by (grid) (max_over_time(gridbrake_protected[6h]))
+          unless max by (grid) (gridbrake_protected) == 1
+        for: 10s
+        labels: {severity: critical}
+        annotations:
+          summary: >-
+            {{ $labels.grid }}: no instance protects it.
+            {{- range printf "count by (cause) (gridbrake_unprotected{grid='%s'} == 1)" $labels.grid
+            | query | sortByLabel "cause" }} Cause: {{ .Labels.cause }}.{{ end }}
+      - alert: GridbrakeInstanceNotProtecting
+        expr: |
+          max by (grid, instance_name) (
+            gridbrake_protected * on (job, instance) group_left (instance_name) gridbrake_worker_info
+          ) == 0
+          and on (grid) max by (grid) (gridbrake_protected) == 1
+        for: 10s
+        labels: {severity: warning}
+        annotations:
+          summary: >-
+            {{ $labels.grid }}: instance {{ $labels.instance_name }} does not protect it.
+            {{- range printf "count by (cause) (gridbrake_unprotected{grid='%s'} == 1)" $labels.grid
+            | query | sortByLabel "cause" }} Cause: {{ .Labels.cause }}.{{ end }}
+      - alert: GridbrakeDeliveryFailing
+        expr: sum by (instance, channel) (increase(gridbrake_delivery_failures_total[5m])) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} could not deliver to {{ $labels.channel }}. Read its log."
+      - alert: GridbrakePlannerRestarted
+        expr: sum by (instance) (increase(gridbrake_planner_restarts_total[5m])) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} lost a planner process. Check its memory."
+      - alert: GridbrakeClockSkew
+        expr: max by (instance, grid) (abs(gridbrake_clock_skew_seconds)) > 0.25
+        for: 30s
+        labels: {severity: warning}
+        annotations:
+          summary: >-
+            {{ $labels.instance }} and the frames of {{ $labels.grid }} are
+            {{ printf "%.2f" $value }} s apart. Check the clocks.
+      - alert: GridbrakeReloadRefused
+        expr: sum by (instance) (increase(gridbrake_reloads_total{result="refused"}[5m])) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} refused new settings, and keeps the old."
+
   - name: gridbrake-grid
     rules:
       - alert: GridbrakeOverload
