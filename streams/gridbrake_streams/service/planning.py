@@ -3,6 +3,7 @@
 import asyncio
 import time
 from collections.abc import Awaitable, Callable
+from contextlib import suppress
 from functools import cache, partial
 
 from gridbrake.controller import PlanRequest, PlanResult, run_request
@@ -83,15 +84,18 @@ class PlanQueue:
 
     def _plan(self, name: str, request: PlanRequest) -> PlanResult:
         try:
-            try:
-                return self._try(name, request)
-            except SolverDiedError:  # only once, since the request itself may be what kills it
-                return self._try(name, request)
+            # Only twice, since the request itself may be what kills or stalls the planner.
+            with suppress(SolverDiedError):
+                result, was_cut_short = self._try(name, request)
+                if result.plan.actions or not was_cut_short:
+                    return result
+            return self._try(name, request)[0]
         except RuntimeError as error:  # the controller must hear of it, to raise the alarm
             return PlanResult(request, Plan(status="failed", reason=str(error)))
 
-    def _try(self, name: str, request: PlanRequest) -> PlanResult:
+    def _try(self, name: str, request: PlanRequest) -> tuple[PlanResult, bool]:
         # The deadline runs from the first look at it, and so not while a child is starting.
         deadline = cache(partial(deadline_after, self._settings.plan_deadline_s))
         job = partial(run_request, request=request)
-        return self.slot.host.run(name, job, lambda: deadline()() or self._is_superseded())
+        result = self.slot.host.run(name, job, lambda: deadline()() or self._is_superseded())
+        return result, deadline()() and not self._is_superseded()
