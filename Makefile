@@ -8,7 +8,7 @@ PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 # Arguments for the target's program, as in: make test ARGS="-k replay"
 ARGS ?=
 
-.PHONY: help install demo kafka test test-kafka lint bench campaign sweep schemas lock
+.PHONY: help install demo kafka test test-kafka lint bench campaign chaos sweep schemas lock
 
 help: ## list the targets
 	@sed -n 's/^\([a-z-]*\):.*## /make \1\t/p' Makefile | expand -t 20
@@ -18,7 +18,7 @@ install: $(VENV)/.installed ## install the gridbrake command in .venv/bin
 demo: $(VENV)/.installed ## stop a cascade on a simulated grid
 	@$(BIN)/gridbrake demo $(ARGS)
 
-kafka: $(VENV)/.created ## run Apache Kafka on 127.0.0.1:9092 (needs Java and Maven)
+kafka: $(VENV)/.created ## run Apache Kafka on 127.0.0.1:9092, or ARGS="--brokers 3" (needs Java and Maven)
 	@$(BIN)/python tools/local_kafka.py $(ARGS)
 
 # Tests on Kafka run in real time, so they get the cores to themselves. ARGS may select
@@ -43,6 +43,9 @@ bench: $(VENV)/.installed-dev $(VENV)/.installed-bench ## time plans, screening 
 campaign: $(VENV)/.installed-dev $(VENV)/.installed-bench ## play faults, transfers and cascades
 	$(BIN)/python -m tests.campaign --plot docs/campaign.png $(ARGS)
 	$(BIN)/python -m tests.campaign.cascades
+
+chaos: $(VENV)/.installed-dev ## kill, freeze and restart workers, planners and brokers (needs Linux)
+	$(BIN)/python -m tests.chaos $(ARGS)
 
 sweep: $(VENV)/.installed-dev ## solve every shipped case beside its own tool (needs Octave)
 	$(BIN)/python -m tests.sweep $(ARGS)

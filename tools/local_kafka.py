@@ -1,4 +1,4 @@
-"""One Apache Kafka broker in KRaft mode, on loopback. Needs Java 17 or later, and Maven once."""
+"""Apache Kafka on loopback: one broker or three. Needs Java 17 or later, and Maven once."""
 
 import argparse
 import base64
@@ -13,6 +13,7 @@ import tempfile
 import time
 import uuid
 from collections.abc import Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 VERSION = "4.1.1"
@@ -63,6 +64,20 @@ SINGLE_NODE = {
     "broker.heartbeat.interval.ms": 250,
     "broker.session.timeout.ms": 4000,
 }
+SESSION_TIMEOUT_MS = 3000
+# docs/failover.md gives the reason for each.
+FAILOVER = {
+    "broker.session.timeout.ms": SESSION_TIMEOUT_MS,
+    "broker.heartbeat.interval.ms": 500,
+    "replica.fetch.backoff.ms": 100,
+    "replica.fetch.wait.max.ms": 100,
+    "replica.lag.time.max.ms": SESSION_TIMEOUT_MS,
+    "auto.leader.rebalance.enable": "false",
+    "offsets.topic.replication.factor": 3,
+    "transaction.state.log.replication.factor": 3,
+    "min.insync.replicas": 2,
+}
+CONTROLLER_ID = 100
 
 
 class BrokerError(Exception):
@@ -107,6 +122,10 @@ def free_port() -> int:
         return port
 
 
+def _new_cluster_id() -> str:
+    return base64.urlsafe_b64encode(uuid.uuid4().bytes).decode().rstrip("=")
+
+
 def _run(command: Sequence[str], directory: str | Path) -> None:
     done = subprocess.run(command, cwd=directory, capture_output=True, text=True, check=False)
     if done.returncode:
@@ -114,7 +133,7 @@ def _run(command: Sequence[str], directory: str | Path) -> None:
 
 
 class LocalBroker:
-    """Starts again on the same ports and data after `stop` or `kill`."""
+    """Starts again on the same ports and data after `stop` or `kill`. None unsets a property."""
 
     def __init__(
         self,
@@ -122,11 +141,13 @@ class LocalBroker:
         port: int | None = None,
         properties: Mapping[str, object] | None = None,
         scram_passwords: Mapping[str, str] | None = None,
+        cluster_id: str | None = None,
     ) -> None:
         self.directory = Path(directory).resolve()
         self.servers = f"{HOST}:{port or free_port()}"
         self.log = self.directory / "broker.log"
         self._scram_passwords = scram_passwords or {}
+        self._cluster_id = cluster_id or _new_cluster_id()
         self._process: subprocess.Popen[bytes] | None = None
         controller = f"{HOST}:{free_port()}"
         self._properties = {
@@ -144,7 +165,7 @@ class LocalBroker:
             return
         java = [*JAVA, "-cp", str(fetch_jars() / "*")]
         self.directory.mkdir(parents=True, exist_ok=True)
-        lines = (f"{key}={value}\n" for key, value in self._properties.items())
+        lines = (f"{key}={value}\n" for key, value in self._properties.items() if value is not None)
         (self.directory / "server.properties").write_text("".join(lines))
         if not (self.directory / "data" / "meta.properties").exists():
             self._format(java)
@@ -167,6 +188,10 @@ class LocalBroker:
     def is_running(self) -> bool:
         return self._process is not None and self._process.poll() is None
 
+    def send_signal(self, number: int) -> None:
+        if self._process:
+            self._process.send_signal(number)
+
     def stop(self) -> None:
         if self._process:
             self._process.terminate()
@@ -181,38 +206,87 @@ class LocalBroker:
             self._process.wait()
 
     def _format(self, java: list[str]) -> None:
-        cluster_id = base64.urlsafe_b64encode(uuid.uuid4().bytes).decode().rstrip("=")
         users = [
             f"--add-scram=SCRAM-SHA-512=[name={name},password={password}]"
             for name, password in self._scram_passwords.items()
         ]
-        options = [f"--cluster-id={cluster_id}", "--config=server.properties", *users]
+        options = [f"--cluster-id={self._cluster_id}", "--config=server.properties", *users]
         _run([*java, "kafka.tools.StorageTool", "format", *options], self.directory)
+
+
+class LocalCluster:
+    """Three brokers, and a controller apart, so that losing a broker never needs an election."""
+
+    def __init__(self, directory: Path, first_port: int | None = None) -> None:
+        directory.mkdir(parents=True, exist_ok=True)
+        id_file = directory / "cluster.id"
+        if not id_file.exists():
+            id_file.write_text(_new_cluster_id())
+        cluster_id, quorum = id_file.read_text(), f"{HOST}:{free_port()}"
+        shared = {**FAILOVER, "controller.quorum.voters": f"{CONTROLLER_ID}@{quorum}"}
+        role = {
+            "process.roles": "controller",
+            "node.id": CONTROLLER_ID,
+            "listeners": f"CONTROLLER://{quorum}",
+            "advertised.listeners": None,
+        }
+        self.controller = LocalBroker(
+            directory / "controller", None, shared | role, None, cluster_id
+        )
+        self.brokers: dict[int, LocalBroker] = {}  # by node id
+        for node_id in (1, 2, 3):
+            port = first_port + node_id - 1 if first_port else free_port()
+            role = {
+                "process.roles": "broker",
+                "node.id": node_id,
+                "listeners": f"CLIENT://{HOST}:{port}",
+            }
+            folder = directory / f"broker-{node_id}"
+            self.brokers[node_id] = LocalBroker(folder, port, shared | role, None, cluster_id)
+        self.nodes = [*self.brokers.values(), self.controller]
+        self.servers = ",".join(broker.servers for broker in self.brokers.values())
+
+    def start(self) -> None:
+        fetch_jars()  # once, not by each thread
+        with ThreadPoolExecutor(len(self.nodes)) as pool:
+            list(pool.map(LocalBroker.start, self.nodes))
+
+    def stop(self) -> None:
+        for node in self.nodes:  # the controller last, since a broker asks its leave to stop
+            node.stop()
+
+    def kill(self) -> None:
+        for node in self.nodes:
+            node.kill()
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--port", type=int, default=9092)
+    parser.add_argument("--brokers", type=int, choices=(1, 3), default=1)
+    parser.add_argument("--port", type=int, default=9092, help="of the first broker")
     parser.add_argument("--data", type=Path, help="keep the topics here (default: discard them)")
     args = parser.parse_args()
     if missing := missing_tools():
         parser.exit(2, f"Kafka needs these on the PATH: {', '.join(missing)}\n")
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     with tempfile.TemporaryDirectory(prefix="gridbrake-kafka-") as scratch:
-        broker = LocalBroker(args.data or Path(scratch), args.port)
+        place = (args.data or Path(scratch), args.port)
+        kafka = LocalCluster(*place) if args.brokers == 3 else LocalBroker(*place)
+        # A cluster runs on without a broker, so that a failover can be tried by hand.
+        vital = kafka.controller if isinstance(kafka, LocalCluster) else kafka
         try:
-            broker.start()
-            print(f"Kafka {VERSION} is ready on {broker.servers}. Ctrl-C stops it.", flush=True)
-            while broker.is_running():
+            kafka.start()
+            print(f"Kafka {VERSION} is ready on {kafka.servers}. Ctrl-C stops it.", flush=True)
+            while vital.is_running():
                 time.sleep(0.5)
-            raise BrokerError(f"Kafka stopped:\n{broker.log.read_text(errors='replace')[-3000:]}")
+            raise BrokerError(f"Kafka stopped:\n{vital.log.read_text(errors='replace')[-3000:]}")
         except BrokerError as error:
             print(error, file=sys.stderr)
             return 1
         except KeyboardInterrupt:
             return 0
         finally:
-            broker.stop()
+            kafka.stop()
 
 
 if __name__ == "__main__":
