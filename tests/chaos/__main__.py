@@ -14,7 +14,7 @@ from gridbrake.protection.settings import ProtectionSettings
 from tests.chaos.accidents import ACCIDENTS
 from tests.chaos.judge import DUE_AFTER_S, STALE_AFTER_S
 from tests.chaos.play import play
-from tests.chaos.report import LAYOUTS, table, targets, timing
+from tests.chaos.report import LAYOUTS, detail, table, targets, timing
 from tools.local_kafka import missing_tools
 
 
@@ -55,7 +55,7 @@ def main():
     verdicts = [verdict for outcome in outcomes for verdict in outcome.verdicts]
     for each in verdicts:
         if each.lapse_s or each.is_lost or each.repeated or each.wrong:
-            print(each, file=sys.stderr)
+            print(detail(each), file=sys.stderr)
     print(
         f"Seed {args.seed}: {sum(each.accident_count for each in outcomes)} accidents and "
         f"{len(verdicts)} incidents, on {args.grids} grids at {args.rate:g} frames a second, with "

@@ -18,7 +18,7 @@ from tests.chaos.report import Outcome
 from tests.chaos.site import NoRecovery, Site
 from tools.local_kafka import BrokerError
 
-WARM_UP_S = 3.0
+WARM_UP_S = 8.0  # a new JVM is slow until it has compiled what it runs
 BEFORE_S = (1.0, 2.0)  # the witness is blocked by then, and other grids are opening
 AFTER_S = 1.0
 

@@ -35,6 +35,15 @@ def table(outcomes):
     return "\n".join(f"| {' | '.join(map(str, row))} |" for row in rows)
 
 
+def detail(verdict):
+    """With Unix times, by which to find the incident in the logs."""
+    grid, accident, opened_at, closed_at = verdict.incident
+    return (
+        f"{opened_at:.2f} to {closed_at:.2f} {grid} {accident}: lapse {verdict.lapse_s:.2f} s, "
+        f"lost {verdict.is_lost:d}, repeated {verdict.repeated}, wrong {verdict.wrong}"
+    )
+
+
 def timing(outcome):
     first_s = median([each.first_block_s for each in outcome.verdicts] or [float("nan")])
     return (
