@@ -26,7 +26,7 @@ def arguments():
     add("--layout", choices=LAYOUTS, help="default: both")
     add("--accidents", nargs="+", choices=ACCIDENTS, default=ACCIDENTS, metavar="'VICTIM HARM'")
     add("--grids", type=int, default=5)
-    add("--rate", type=float, default=15, help="frames a second for each grid")
+    add("--rate", type=float, default=10, help="frames a second for each grid")
     add("--lease", type=float, default=ProtectionSettings().lease_s, help="in seconds")
     add("--keep", type=Path, help="keep the logs in a new folder under this one")
     args = parser.parse_args()
