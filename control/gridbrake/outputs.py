@@ -28,7 +28,7 @@ class Block(_Output, frozen=True, kw_only=True, tag="block"):
     blocked: bool
     until: float
     reason: str
-    withdrawn: bool = False  # released only because this instance is stopping
+    withdrawn: bool = False  # released only because this instance is stopping or cannot see
 
 
 class Command(_Output, frozen=True, kw_only=True, tag="command"):
@@ -58,6 +58,7 @@ class Command(_Output, frozen=True, kw_only=True, tag="command"):
     short_mw: float = 0.0
     tripped: tuple[str, ...] = ()
     slacks: tuple[str, ...] = ()
+    switched_at: float | None = None  # tells one outage of these elements from the next
 
 
 class Alert(_Output, frozen=True, kw_only=True, tag="alert"):

@@ -7,6 +7,7 @@ import msgspec
 from gridbrake.outputs import SCHEMA, Block, Command, Mode, Output
 
 REMEMBERED_IDS = 4096
+_SAME_SWITCHING_S = 0.5  # one instance may date it by phasors, and the other by its report
 _DECODER: msgspec.json.Decoder[Output] = msgspec.json.Decoder(Output)
 
 
@@ -120,8 +121,16 @@ class Subscriber:
         if held := self._command:
             if command.id == held.id or command.time < held.time:
                 return False
-            same_case = now <= held.expires and set(command.outages) == set(held.outages)
-            if same_case and command.supersedes != held.id:  # the other instance's answer to it
+            is_answered = now <= held.expires and _is_same_case(command, held)
+            if is_answered and command.supersedes != held.id:  # so it is the other instance's
                 return False
         self._command = command
         return True
+
+
+def _is_same_case(one: Command, other: Command) -> bool:
+    if set(one.outages) != set(other.outages):
+        return False
+    if one.switched_at is None or other.switched_at is None:
+        return True
+    return abs(one.switched_at - other.switched_at) < _SAME_SWITCHING_S

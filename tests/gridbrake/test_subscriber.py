@@ -147,3 +147,10 @@ def test_memory_is_bounded_and_forgetting_repeats_no_command(subscriber):
     for number in range(3 * REMEMBERED_IDS):
         assert subscriber.take(lease(number, element=f"line:{number}"), number)
     assert len(pickle.dumps(subscriber)) < 1.2 * size
+
+
+@pytest.mark.parametrize(("switched_at", "is_obeyed"), [(1.1, False), (None, False), (8.0, True)])
+def test_the_same_outage_a_second_time_is_a_new_case(subscriber, switched_at, is_obeyed):
+    assert subscriber.take(command("of b", 1, switched_at=1.0), 1.1, "b")
+    later = command("of a", 8, switched_at=switched_at)
+    assert bool(subscriber.take(later, 8.1, "a")) == is_obeyed

@@ -7,6 +7,7 @@ from math import inf
 from typing import NamedTuple
 
 import numpy as np
+from msgspec import structs
 
 from gridbrake.controller.anchor import Anchor
 from gridbrake.controller.effects import Effect, PlanRequest, PlanResult
@@ -199,6 +200,8 @@ class Dispatcher:
         expires = attempt.asked_at + self._settings.command_lifetime_s
         attempt.overdue_at = max(expires, attempt.asked_at + plan.ramp_s) + self._settings.follow_s
         command = self._messages.command(attempt.id, attempt.time, plan, expires, picture.outages)
+        if picture.reported_at > -inf:
+            command = structs.replace(command, switched_at=picture.reported_at)
         self._is_current = False
         effects: list[Effect] = [self.orders.issue(picture, command, self.frozen)]
         if plan.shed_mw > 0:

@@ -8,12 +8,14 @@ from msgspec import Struct
 
 from gridbrake.arrays import Complexes, Floats
 from gridbrake.grid.adjustments import Adjustments
+from gridbrake.grid.model import Grid
 from gridbrake.grid.point import OperatingPoint
 from gridbrake.outputs import Output
 from gridbrake.physics.aftermath import settle
 from gridbrake.physics.baseline import Baseline
 from gridbrake.plan import Action, Plan
 from gridbrake.redispatch.planner import Planner, never
+from gridbrake.redispatch.settings import PlanSettings
 
 Reason = Literal["malformed", "invalid", "unknown_grid", "stale", "future", "duplicate"]
 
@@ -46,6 +48,11 @@ class PlanResult:
 
 
 Effect = Output | PlanRequest | Rejection
+
+
+def planner_for(grid: Grid, settings: PlanSettings) -> Planner:
+    """A process that makes its planner here has imported all that its first request needs."""
+    return Planner(grid, settings)
 
 
 def run_request(

@@ -8,6 +8,7 @@ from gridbrake.protection.picture import Picture
 
 HOLD_OFF_S = 0.25  # filters and late parts leave doubts this long at any switching
 _QUIET = (Finding.TRANSFER, Finding.RELIEVED, Finding.STOPPED)
+_OWN = (Finding.STOPPED, Finding.BLIND, Finding.LAPSED)  # another instance may still see
 _LASTING = (Finding.BLIND, Finding.HOT, Finding.LAPSED, Finding.OUT_OF_STEP)  # told at once
 
 
@@ -28,7 +29,7 @@ class LeaseAlerts:
         for row, finding, reason, deed, until in decisions:
             element = picture.grid.branches.ids[row]
             if deed is not None:
-                state = {"blocked": deed != "release", "withdrawn": finding is Finding.STOPPED}
+                state = {"blocked": deed != "release", "withdrawn": finding in _OWN}
                 blocks.append(self._messages.block(element, time, until, reason, **state))
             if finding in _QUIET or not (deed or picture.loading[row] > 1):
                 self._exposed.pop(row, None)

@@ -7,9 +7,9 @@ from contextlib import suppress
 from functools import cache, partial
 
 from gridbrake.controller import PlanRequest, PlanResult, run_request
+from gridbrake.controller.effects import planner_for
 from gridbrake.grid.model import Grid
 from gridbrake.plan import Plan
-from gridbrake.redispatch.planner import Planner
 from gridbrake_streams.clock import Stamp, deadline_after
 from gridbrake_streams.service.hosts import Host, SolverDiedError
 from gridbrake_streams.service.metrics import Metrics
@@ -43,7 +43,7 @@ class PlanQueue:
 
     async def prepare(self, grid: Grid, settings: ServiceSettings) -> None:
         """Solve the base case, where its factors will be kept."""
-        await self.slot.prepare(partial(Planner, grid, settings.controller.plan))
+        await self.slot.prepare(partial(planner_for, grid, settings.controller.plan))
 
     def switch(self, settings: ServiceSettings) -> None:
         self._settings, self._waiting = settings, None

@@ -202,3 +202,8 @@ def test_an_incidents_alerts_share_an_id_and_a_swing_repeats_none():
     assert sorted(each.elements[0] for each in first if each.code == "overload") == sorted(HELD)
     assert {each.incident for each in first} == {first[0].id}
     assert {each.incident for each in second} == {second[0].id}
+
+
+def test_an_instance_that_loses_its_frames_ends_only_its_own_lease():
+    run = Run([breaker(1.0), *frames(1.02, 1.5, steady(OUT)), state(3.0)])
+    assert [each.withdrawn for each in run.blocks if not each.blocked] == [True] * len(HELD)
