@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable
+from math import inf
 
 from gridbrake_streams.kafka.health import Health
 from gridbrake_streams.kafka.outlet import KafkaOutlet
@@ -26,12 +27,16 @@ class ProtectionWatch:
         now = time.time()
         self._told = {name: cause for name, cause in self._told.items() if name in runners}
         for grid_id, runner in runners.items():
+            if not runner.is_open:  # handed on while another grid's alert was being sent
+                continue
             cause = self._cause(runner, now)
             self._metrics.show_protection(grid_id, cause)
             if runner.skew:
                 self._metrics.skew.labels(grid_id).set(runner.skew[1])
             if grid_id not in self._seen or self._seen[grid_id][0] != cause:
                 self._seen[grid_id] = (cause, now)
+            if cause == "no_frames" and runner.controller.picture.frame_time == -inf:
+                self._told.pop(grid_id, None)  # a site with no PMUs must be able to be ready
             is_change = (cause is None) != (self._told.get(grid_id, "no_frames") is None)
             has_lasted = now - self._seen[grid_id][1] > _NEW_CAUSE_S
             if cause != self._told.get(grid_id, "no_frames") and (is_change or has_lasted):

@@ -53,7 +53,8 @@ def _let_joining_wait(client: AIOKafkaClient, short_s: float, long_s: float) -> 
 def _note_progress(
     consumer: AIOKafkaConsumer, records: Mapping[TP, Any], fetched: dict[int, Fetched]
 ) -> None:
-    assignment = consumer._subscription.subscription.assignment
+    subscription = consumer._subscription.subscription
+    assignment = subscription and subscription.assignment
     for place in assignment.tps if assignment else ():
         if (state := assignment.state_value(place)).has_valid_position:
             records_end = fetched.get(place.partition, Fetched(0, 0, 0)).records_end
