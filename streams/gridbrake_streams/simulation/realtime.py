@@ -101,7 +101,8 @@ class RealTimeGrid:
         for operation in grid.operations[told:]:
             summary.relay_trips += operation.cause == "relay"
             self._tell(replace(operation, time=time.time()))  # it shows only now that it is solved
-        if grid.operations[told:] or not grid.is_at_rest():
+        # A slight overload may take a quarter of an hour to trip, which nobody would wait for.
+        if grid.operations[told:] or grid.needs_every_frame():
             self._active_frame = frame
         if len(events) > 1 or grid.plant.revision != revision:  # or these cannot have changed
             summary.lost_mw = max(summary.lost_mw, round(grid.plant.lost_mw(), 1))

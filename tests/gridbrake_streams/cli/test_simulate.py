@@ -39,6 +39,7 @@ def test_serve_stops_the_demos_cascade_and_the_recording_replays(example, tmp_pa
     demo_units = load_config(EXAMPLE).grids["case39"].units.read_text()
     units.write_text(re.sub(r"(,\d+)$", r"\g<1>0", demo_units, flags=re.M))
     monkeypatch.setenv("GRIDBRAKE__GRIDS__CASE39__UNITS", str(units))
+    monkeypatch.setenv("GRIDBRAKE__SECURITY__ENABLED", "false")  # a replay has no playbook
     serve = Serve(EXAMPLE, tmp_path / "log")
     try:
         serve.wait_ready()
