@@ -163,10 +163,11 @@ def _solved(
 
 def _injections_differ(earlier: Flow, network: Network, point: OperatingPoint) -> bool:
     old, new = earlier.network.islands, network.islands
+    draws = (point.load_mw != 0) | (point.load_mvar != 0)
     pairs = (
         (old.bus_live, new.bus_live),
         (old.unit_live, new.unit_live),
-        (old.load_live, new.load_live),
+        (old.load_live & draws, new.load_live & draws),
         (old.slacks, new.slacks),
         (earlier.point.unit_mw, point.unit_mw),
         (earlier.point.load_mw, point.load_mw),
