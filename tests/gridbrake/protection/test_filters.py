@@ -206,7 +206,7 @@ def test_an_incidents_alerts_share_an_id_and_a_swing_repeats_none():
 
 def test_an_instance_that_loses_its_frames_ends_only_its_own_lease():
     run = Run([breaker(1.0), *frames(1.02, 1.5, steady(OUT)), state(3.0)])
-    assert [each.withdrawn for each in run.blocks if not each.blocked] == [True] * len(HELD)
+    assert [each.withdrawn for each in run.releases] == [True] * len(HELD)
 
 
 def test_switching_a_load_that_draws_nothing_brings_no_second_command():
