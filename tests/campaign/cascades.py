@@ -106,7 +106,7 @@ def outages(doubles, seed=0):
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--doubles", type=int, default=500)
-    parser.add_argument("--seed", type=int, default=3, help="for the sample of pairs")
+    parser.add_argument("--seed", type=int, default=4, help="for the sample of pairs")
     parser.add_argument("--trace", nargs="+", metavar="ELEMENT", help="tell one case, both sides")
     args = parser.parse_args()
     warnings.simplefilter("ignore")

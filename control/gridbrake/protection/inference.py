@@ -141,9 +141,9 @@ class InjectionInference:
             np.append(islands.unit_live, islands.load_live) & (zone < zones.count)
         )
         at, size_pu, is_unit = zone[which], np.abs(power_pu[which]), is_unit[which]
-        without_pu = np.where(
-            is_unit, contents.load_pu[at], contents.power_pu[at] - power_pu[which]
-        )
+        # Or the shedding of half a load would look like the loss of its other half.
+        after_shed_pu = contents.power_pu[at] - contents.shed_pu[at]
+        without_pu = np.where(is_unit, contents.load_pu[at], after_shed_pu - power_pu[which])
         others_pu = contents.load_size_pu[at] - size_pu * ~is_unit
         allowed_pu = _GONE[0] * size_pu + _GONE[1] * others_pu + zones.noise_pu[at]
         kept: Flags = (zones.buses[at] == 1) & (contents.units[at] == is_unit)

@@ -62,3 +62,9 @@ def test_a_slice_of_the_cascade_study(elements):
     trips, lost_mw, our_trips, our_lost_mw = compare(elements)
     assert trips > 0 and our_trips == 0
     assert not is_worse(trips, lost_mw, our_trips, our_lost_mw)
+
+
+def test_shedding_half_of_a_load_is_not_taken_for_the_loss_of_the_rest():
+    trips_without, _, trips, lost_mw = compare(["line:16", "line:29"])
+    assert trips_without > 0
+    assert (trips, lost_mw) == (0, pytest.approx(158, abs=5))
